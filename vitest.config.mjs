@@ -1,0 +1,21 @@
+import { defineConfig } from 'vitest/config';
+
+/** Tests import `fslatch` as a user does, so Node loads the built package and vitest leaves it alone. */
+export function suite(include, overrides = {}) {
+  return defineConfig({
+    test: {
+      include,
+      server: { deps: { external: [/\/dist\/cjs\//] } },
+      // No test is timed; this only ends a hang.
+      testTimeout: 120_000,
+      hookTimeout: 120_000,
+      maxWorkers: '100%',
+      ...overrides,
+    },
+  });
+}
+
+export default suite(['test/**/*.test.ts'], {
+  // These need a server, a browser, an emulator or a registry, and have commands of their own.
+  exclude: ['test/{postgres,browser,platforms,install,torture}/**', '**/node_modules/**'],
+});
