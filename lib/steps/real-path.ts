@@ -1,0 +1,63 @@
+import type { Stats } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { codedError, codeOf, outOfRange, wrongType } from '../base/index.js';
+import { io } from './io.js';
+import { workIn } from './locality.js';
+import { type Steps, tolerate } from './step.js';
+
+// Linux's own limit.
+const MOST_LINKS = 40;
+
+/** Joins without folding `..`, which after a symlinked folder leads somewhere else than the text suggests. */
+function from(folder: string, name: string): string {
+  if (process.platform === 'win32') return path.resolve(folder, name);
+  if (name.startsWith('/')) return name;
+  return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
+}
+
+/** Checks a path argument and makes it absolute, so that a later `chdir` does not move it. */
+export function absolutePath(value: string | URL, name = 'path'): string {
+  const text = value instanceof URL ? fileURLToPath(value) : value;
+  if (typeof text !== 'string') throw wrongType(name, 'a string or a file: URL', value);
+  if (text === '' || text.includes('\0')) throw outOfRange(name, 'a path that is not empty and has no NUL', text);
+  return text.startsWith('/') && process.platform !== 'win32' ? text : from(process.cwd(), text);
+}
+
+/** The real form of the folder that holds `file`, with the file's own name left as it is. */
+export function* realParent(file: string): Steps<string> {
+  const folder = path.dirname(file);
+  try {
+    return from(yield* io.realpath(folder), path.basename(file));
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    const { errno, syscall } = error as NodeJS.ErrnoException;
+    const message = `the folder '${folder}' does not exist; create it before using '${file}'`;
+    throw codedError('ENOENT', message, { errno, syscall, path: folder });
+  }
+}
+
+export interface Target {
+  /** Free of symlinks. */
+  path: string;
+  /** What was there when we looked, or undefined for nothing. */
+  stats: Stats | undefined;
+}
+
+/** Follows an absolute path to the file that it means. Unlike `realpath`, the file may be missing, behind links too. */
+export function* realTarget(absolute: string): Steps<Target> {
+  let file = absolute;
+  for (let links = 0; links <= MOST_LINKS; links++) {
+    yield* workIn(path.dirname(file));
+    const stats = yield* io.lstat(file);
+    if (!stats) return { path: yield* realParent(file), stats };
+    if (stats.isSymbolicLink()) {
+      const link = yield* tolerate(io.readlink(file), 'ENOENT', 'EINVAL');
+      if (link !== undefined) file = from(path.dirname(file), link);
+      continue;
+    }
+    const real = yield* tolerate(io.realpath(file), 'ENOENT');
+    return real === undefined ? { path: yield* realParent(file), stats: undefined } : { path: real, stats };
+  }
+  throw codedError('ELOOP', `too many symbolic links from '${absolute}'; check them for a cycle`, { path: absolute });
+}
