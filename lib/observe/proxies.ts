@@ -1,0 +1,55 @@
+// The way back from a proxy to its data, and keeping proxies out of that data.
+import { wrongType } from '../base/index.js';
+import type { Node } from './node.js';
+import type { Tree } from './tree.js';
+import { type Container, copy, eachChild, emptyLike, isContainer, put } from './values.js';
+
+export const nodesByProxy = new WeakMap<object, Node>();
+
+export function observedNode(proxy: unknown): Node {
+  const node = nodesByProxy.get(proxy as object);
+  if (!node) throw wrongType('proxy', 'what observe() returned, or an object or array read from it', proxy);
+  return node;
+}
+
+/** The plain data under a proxy. Anything else is returned as it is. */
+export function rawOf<T>(value: T): T {
+  return typeof value === 'object' ? ((nodesByProxy.get(value as object)?.raw as T) ?? value) : value;
+}
+
+/** A deep copy of observed data, as plain objects and arrays. */
+export function snapshot<T>(proxy: T): T {
+  return copy(rawOf(proxy));
+}
+
+/**
+ * `value` as `tree` may store it. A proxy of another tree is copied, or changes made through one would pass the other
+ * by. A new container that holds proxies is copied too: stripping them in place would leave its maker with objects
+ * whose changes nobody hears of.
+ */
+export function withoutProxies(tree: Tree, value: unknown): unknown {
+  if (!isContainer(value)) return value;
+  const node = nodesByProxy.get(value);
+  if (node) return node.tree === tree ? node.raw : copy(node.raw);
+  if (!holdsProxy(tree, value)) return value;
+
+  const copies = new Map<Container, Container>();
+  function convert(inner: unknown): unknown {
+    if (!isContainer(inner) || tree.nodes.get(inner)?.live) return inner;
+    if (nodesByProxy.has(inner)) return withoutProxies(tree, inner);
+    if (!copies.has(inner)) copies.set(inner, emptyLike(inner));
+    return copies.get(inner);
+  }
+  const result = convert(value);
+  for (const [source, target] of copies) for (const key of Object.keys(source)) put(target, key, convert(source[key]));
+  return result;
+}
+
+function holdsProxy(tree: Tree, value: Container): boolean {
+  const seen = new Set([value]);
+  for (const container of seen) {
+    if (nodesByProxy.has(container)) return true;
+    if (!tree.nodes.get(container)?.live) eachChild(container, (child) => seen.add(child));
+  }
+  return false;
+}

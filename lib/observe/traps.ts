@@ -1,0 +1,139 @@
+import { arrayMethods } from './array-methods.js';
+import { admitted, admittedItems, changed, splice, write } from './edits.js';
+import type { Node } from './node.js';
+import { nodesByProxy, rawOf } from './proxies.js';
+import { ABSENT, type Container, dataAt, dataOf, isContainer, type Key, put, toIndex } from './values.js';
+
+/** The proxy of `node`, made when it is first asked for. */
+export function viewOf(node: Node): Container {
+  if (!node.proxy) {
+    node.proxy = new Proxy(node.raw, new Traps(node));
+    nodesByProxy.set(node.proxy, node);
+  }
+  return node.proxy;
+}
+
+/** The key as paths have it, unless it cannot hold data: a symbol, or a named property of an array. */
+function dataKey(raw: Container, name: string | symbol): Key | undefined {
+  if (typeof name === 'symbol') return undefined;
+  return Array.isArray(raw) ? toIndex(name) : name;
+}
+
+function resize(node: Node, array: unknown[], value: unknown): true {
+  const length = +(value as number);
+  if (length !== length >>> 0) throw new RangeError('Invalid array length');
+  const index = Math.min(length, array.length);
+  splice(node, index, array.length - index, admittedItems(node, index, new Array(length - index)));
+  return true;
+}
+
+function extend(node: Node, array: unknown[], index: number, value: unknown): true {
+  const items = new Array(index - array.length);
+  items.push(value);
+  splice(node, array.length, 0, admittedItems(node, array.length, items));
+  return true;
+}
+
+class Traps implements ProxyHandler<Container> {
+  readonly #node: Node;
+
+  constructor(node: Node) {
+    this.#node = node;
+  }
+
+  get(raw: Container, name: string | symbol, receiver: unknown): unknown {
+    const property = Object.getOwnPropertyDescriptor(raw, name);
+    if (property === undefined) return this.#inherited(raw, name, receiver);
+    if (property.get) return property.get.call(receiver);
+    return isContainer(property.value) ? this.#wrap(raw, name, property) : property.value;
+  }
+
+  /** Without this, copying an object by its descriptors would hand out the data under the proxies. */
+  getOwnPropertyDescriptor(raw: Container, name: string | symbol): PropertyDescriptor | undefined {
+    const property = Object.getOwnPropertyDescriptor(raw, name);
+    if (isContainer(property?.value)) property.value = this.#wrap(raw, name, property);
+    return property;
+  }
+
+  set(raw: Container, name: string | symbol, value: unknown, receiver: unknown): boolean {
+    const node = this.#node;
+    const key = dataKey(raw, name);
+    if (receiver !== node.proxy || key === undefined) return Reflect.set(raw, name, value, receiver);
+    const property = Object.getOwnPropertyDescriptor(raw, name);
+    if (property === undefined) {
+      if (name !== '__proto__' && name in raw) return Reflect.set(raw, name, value, receiver);
+      if (!Object.isExtensible(raw)) return false;
+      if (Array.isArray(raw) && (key as number) >= raw.length) return extend(node, raw, key as number, value);
+    } else if (!property.writable || !property.enumerable) {
+      return Reflect.set(raw, name, value, receiver);
+    }
+    const before = property ? property.value : ABSENT;
+    if (Object.is(before, rawOf(value))) return true;
+    const after = admitted(node, key, value);
+    if (after === ABSENT) delete raw[key];
+    else put(raw, key, after);
+    changed(node, key, before, after);
+    return true;
+  }
+
+  deleteProperty(raw: Container, name: string | symbol): boolean {
+    const node = this.#node;
+    const key = dataKey(raw, name);
+    const property = Object.getOwnPropertyDescriptor(raw, name);
+    if (key === undefined || !property?.configurable) return Reflect.deleteProperty(raw, name);
+    const filler = typeof key === 'number' ? admitted(node, key, undefined) : undefined;
+    write(node, key, filler === undefined ? ABSENT : filler);
+    return true;
+  }
+
+  defineProperty(raw: Container, name: string | symbol, wanted: PropertyDescriptor): boolean {
+    const node = this.#node;
+    if (Array.isArray(raw) && name === 'length' && 'value' in wanted) {
+      resize(node, raw, wanted.value);
+      return !('writable' in wanted) || Reflect.defineProperty(raw, name, { writable: Boolean(wanted.writable) });
+    }
+    const key = dataKey(raw, name);
+    if (key === undefined) return Reflect.defineProperty(raw, name, wanted);
+
+    const present = Object.getOwnPropertyDescriptor(raw, name);
+    const { enumerable, writable, configurable, value } = { ...present, ...wanted };
+    const property = { ...wanted };
+    if (enumerable && (wanted.get || wanted.set)) admitted(node, key, wanted.get ?? wanted.set);
+    else if (enumerable && ('value' in wanted || !present?.enumerable) && !Object.is(dataOf(present), rawOf(value))) {
+      property.value = admitted(node, key, value);
+      if (property.value === ABSENT) return this.deleteProperty(raw, name);
+    } else if (enumerable && 'value' in wanted) property.value = rawOf(value);
+    // The language lets no proxy store another value than it was given in a property that can never change.
+    if (!writable && !configurable && 'value' in wanted && !Object.is(property.value, value)) {
+      throw new TypeError(`Define "${key}" as writable or configurable: this value cannot be tracked otherwise`);
+    }
+    if (Array.isArray(raw) && (key as number) >= raw.length) {
+      if (!enumerable || !('value' in property))
+        throw new TypeError('A new element must be enumerable and have a value');
+      const gap = admittedItems(node, raw.length, new Array((key as number) - raw.length));
+      node.tree.dispatcher.batch(() => {
+        splice(node, raw.length, 0, gap.concat([property.value]));
+        Object.defineProperty(raw, name, { writable: Boolean(writable), configurable: Boolean(configurable) });
+      });
+      return true;
+    }
+    if (!Reflect.defineProperty(raw, name, property)) return false;
+    changed(node, key, dataOf(present), dataAt(raw, key));
+    return true;
+  }
+
+  #inherited(raw: Container, name: string | symbol, receiver: unknown): unknown {
+    // As a key like any other, it keeps `data[a][b] = c` from ever reaching Object.prototype.
+    if (name === '__proto__') return undefined;
+    return (Array.isArray(raw) && arrayMethods.get(name)) || Reflect.get(raw, name, receiver);
+  }
+
+  #wrap(raw: Container, name: string | symbol, property: PropertyDescriptor): unknown {
+    const node = this.#node;
+    const key = dataKey(raw, name);
+    // A proxy must give the very value of a property that can never change.
+    const fixed = !property.writable && !property.configurable;
+    if (key === undefined || fixed || !property.enumerable || node.tree.tooDeep(node, 1)) return property.value;
+    return viewOf(node.child(key, property.value));
+  }
+}

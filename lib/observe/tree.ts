@@ -1,0 +1,64 @@
+import { Dispatcher } from './dispatch.js';
+import { Node } from './node.js';
+import { type Container, eachChild, type Path } from './values.js';
+
+export interface TrackOptions {
+  depth?: number | undefined;
+  /**
+   * Sees each value before it is stored, as the caller gave it (so it may be or hold proxies), and returns what to store
+   * or throws. For a key of an object, `undefined` deletes the key. A hole in an array arrives as `undefined`, and an
+   * accessor as its function. It is not asked about elements that only change order, nor about removed data.
+   */
+  admit?: ((value: unknown, path: Path) => unknown) | undefined;
+}
+
+/** All that belongs to one observed root. */
+export class Tree {
+  readonly nodes = new WeakMap<object, Node>();
+  readonly dispatcher = new Dispatcher();
+  readonly root: Node;
+  readonly depth: number;
+  readonly admit: TrackOptions['admit'];
+  #mayShare: boolean;
+
+  constructor(data: Container, options: TrackOptions, mayShare: boolean) {
+    this.root = this.nodeOf(data);
+    this.depth = options.depth ?? Infinity;
+    this.admit = options.admit;
+    this.#mayShare = mayShare;
+  }
+
+  nodeOf(raw: Container): Node {
+    let node = this.nodes.get(raw);
+    if (!node) {
+      node = new Node(this, raw);
+      this.nodes.set(raw, node);
+    }
+    return node;
+  }
+
+  /** Whether the keys of `node`, or those `below` levels further down, lie beyond the tracked depth. */
+  tooDeep(node: Node, below = 0): boolean {
+    return this.depth !== Infinity && (node.path()?.length ?? 0) + below >= this.depth;
+  }
+
+  /**
+   * Links are made as data is read, which would miss the second place of an object that was in two from the start.
+   * So the data is searched once, when the first listener comes, and linked in full only if it has such an object.
+   */
+  findSharedObjects(): void {
+    if (!this.#mayShare) return;
+    this.#mayShare = false;
+    const seen = new Set([this.root.raw]);
+    let shared = false;
+    for (const container of seen) {
+      eachChild(container, (child) => {
+        shared ||= seen.size === seen.add(child).size || this.nodes.get(child)?.live === false;
+      });
+      if (!shared) continue;
+      this.root.unlinkChildren();
+      this.root.linkChildren();
+      return;
+    }
+  }
+}
