@@ -66,7 +66,8 @@ export class Node {
   /** Notes that `value` has been taken from one key. */
   drop(value: unknown): void {
     const child = typeof value === 'object' && value !== null ? this.tree.nodes.get(value) : undefined;
-    const place = child?.#placeIn(this);
+    if (!child) return;
+    const place = child.#placeIn(this);
     if (place && --place.count === 0 && child.#unlink(this)) child.unlinkChildren();
   }
 
@@ -86,7 +87,8 @@ export class Node {
     for (const parent of pending) {
       eachChild(parent.raw, (raw) => {
         const child = this.tree.nodes.get(raw);
-        if (child?.#placeIn(parent) && child.#unlink(parent)) pending.push(child);
+        if (!child) return;
+        if (child.#placeIn(parent) && child.#unlink(parent)) pending.push(child);
       });
     }
   }
