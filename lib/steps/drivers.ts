@@ -79,6 +79,7 @@ export class Run<T> {
         // A step that ends within start() goes round this loop, so that the stack does not grow.
         let state = 'starting' as 'starting' | 'ended' | 'waiting';
         const end = (endedWell: boolean, result: unknown): void => {
+          if (state === 'ended') return;
           const wasWaiting = state === 'waiting';
           state = 'ended';
           ok = endedWell;
@@ -92,7 +93,12 @@ export class Run<T> {
         );
         if (state === 'ended') continue;
         state = 'waiting';
-        this.#cancel = cancel;
+        this.#cancel =
+          cancel &&
+          ((): void => {
+            state = 'ended';
+            cancel();
+          });
         return;
       } catch (error) {
         ok = false;

@@ -8,7 +8,7 @@ const LOCAL_ON_LINUX = new Set([
   0xef53, 0x58465342, 0x9123683e, 0x01021994, 0x858458f6, 0x794c7630, 0x2fc12fc1, 0xf2f52010, 0xca451a4e,
 ]);
 
-// Mounts come and go, so an answer is kept only for a while.
+// Mounts come and go, so the question is asked again after a while.
 const KEEP_MILLISECONDS = 5000;
 const KEEP_FOLDERS = 1000;
 
@@ -57,8 +57,10 @@ export function workIn(folder: string): Steps {
         resolve();
       };
       const cached = known.get(folder);
-      if (cached && cached.until > performance.now()) settle(cached.local);
-      else ask(folder).then(settle);
+      if (!cached) return void ask(folder).then(settle);
+      // An old answer serves while the new one is fetched, so that a run in a known folder never has to wait here.
+      if (cached.until < performance.now()) void ask(folder);
+      settle(cached.local);
       return undefined;
     },
   });

@@ -50,14 +50,16 @@ export function* realTarget(absolute: string): Steps<Target> {
   for (let links = 0; links <= MOST_LINKS; links++) {
     yield* workIn(path.dirname(file));
     const stats = yield* io.lstat(file);
-    if (!stats) return { path: yield* realParent(file), stats };
-    if (stats.isSymbolicLink()) {
-      const link = yield* tolerate(io.readlink(file), 'ENOENT', 'EINVAL');
-      if (link !== undefined) file = from(path.dirname(file), link);
-      continue;
+    if (!stats?.isSymbolicLink()) {
+      // Where realpath asks an open handle for its name, a file that is being replaced answers with a "deleted" one.
+      // So it is asked only about folders, which may be spelled `.` or `..`, and about Windows' short names.
+      const askForWhole =
+        stats?.isDirectory() || (stats && process.platform === 'win32' && /~\d/.test(path.basename(file)));
+      const real = askForWhole ? yield* tolerate(io.realpath(file), 'ENOENT') : undefined;
+      return { path: real ?? (yield* realParent(file)), stats };
     }
-    const real = yield* tolerate(io.realpath(file), 'ENOENT');
-    return real === undefined ? { path: yield* realParent(file), stats: undefined } : { path: real, stats };
+    const link = yield* tolerate(io.readlink(file), 'ENOENT', 'EINVAL');
+    if (link !== undefined) file = from(path.dirname(file), link);
   }
   throw codedError('ELOOP', `too many symbolic links from '${absolute}'; check them for a cycle`, { path: absolute });
 }

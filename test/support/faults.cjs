@@ -75,6 +75,8 @@ module.exports = (emit) => {
       if (!installed) install();
       calls = [];
     },
+    /** Runs a test's own calls without counting them. */
+    uncounted: guarded,
     /** Stops counting, and returns the calls that were made. */
     disarm() {
       plan = undefined;
