@@ -1,0 +1,43 @@
+// Whoever may write to a folder may take the locks in it, so what we create there gets the folder's access.
+import fs from 'node:fs';
+import path from 'node:path';
+import { io, type Steps, tolerate } from '../steps/index.js';
+
+export interface Sharing {
+  mode: number;
+  uid: number;
+  gid: number;
+}
+
+/** Guards against a symlink that another user has put in the place of our file. Windows has no such flag. */
+export const NO_FOLLOW = fs.constants.O_NOFOLLOW ?? 0;
+
+const NOT_OURS_TO_CHANGE = ['EPERM', 'EACCES', 'EINVAL', 'ENOSYS', 'ENOTSUP', 'EOPNOTSUPP'];
+
+/** Undefined where only this user can write beside `lockPath`, or on Windows, where access is inherited. */
+export function* sharingBeside(lockPath: string): Steps<Sharing | undefined> {
+  const user = process.geteuid?.();
+  const folder = user === undefined ? undefined : yield* io.stat(path.dirname(lockPath));
+  if (!folder || (folder.uid === user && (folder.mode & 0o022) === 0)) return undefined;
+  return { mode: (folder.mode & 0o777) | 0o700, uid: user === 0 ? folder.uid : -1, gid: folder.gid };
+}
+
+function* share(fd: number, { uid, gid }: Sharing, mode: number): Steps {
+  yield* tolerate(io.fchmod(fd, mode), ...NOT_OURS_TO_CHANGE);
+  yield* tolerate(io.fchown(fd, uid, gid), ...NOT_OURS_TO_CHANGE);
+}
+
+export function shareFile(fd: number, sharing: Sharing): Steps {
+  return share(fd, sharing, sharing.mode & 0o666);
+}
+
+export function* shareDirectory(directory: string, sharing: Sharing): Steps {
+  const flags = fs.constants.O_RDONLY | fs.constants.O_DIRECTORY | NO_FOLLOW;
+  const fd = yield* tolerate(io.open(directory, flags), 'ENOENT', 'ENOTDIR', 'EACCES');
+  if (fd === undefined) return;
+  try {
+    yield* share(fd, sharing, sharing.mode);
+  } finally {
+    yield* io.close(fd);
+  }
+}
