@@ -17,7 +17,9 @@ const isPublic = (face) => /^lib\/(entry|compat)\//.test(face);
 const output = (format, face, extension = '.js') => face.replace(/^lib/, `dist/${format}`).replace(/\.ts$/, extension);
 
 function keepOtherFacesOut(face) {
-  const faceFiles = new Set(faces.map((file) => path.resolve(file).replace(/\.ts$/, '.js')));
+  // Entry points hold no state, and one that includes another must know its names.
+  const layers = faces.filter((file) => !file.startsWith('lib/entry/'));
+  const faceFiles = new Set(layers.map((file) => path.resolve(file).replace(/\.ts$/, '.js')));
   return {
     name: 'keep-other-faces-out',
     setup(bundler) {
