@@ -6,39 +6,29 @@ export const ALL = 2 ** 30 - 1;
 /**
  * A place in a `WaitQueue`. The links live in the waiter itself, so a queued task costs one object. The queue calls
  * exactly one of `granted` and `failed`, from inside its own methods, so neither may throw or run a user's code.
+ * This is not a base class, because V8 is slow to construct a derived one.
  */
-export abstract class Waiter {
-  previous: Waiter | undefined = undefined;
-  next: Waiter | undefined = undefined;
-  signal: AbortSignal | undefined = undefined;
-  stopWatching: (() => void) | undefined = undefined;
-  weight: number;
-
-  constructor(weight: number) {
-    this.weight = weight;
-  }
-
-  abstract granted(): void;
-  abstract failed(error: unknown): void;
-
-  timedOut(): unknown {
-    return codedError('ETIMEDOUT', 'the lock did not come free in time; raise "timeout", or find what holds it');
-  }
+export interface Waiter {
+  readonly weight: number;
+  /** These three are the queue's, and start as undefined. */
+  previous: Waiter | undefined;
+  next: Waiter | undefined;
+  watch: Watch | undefined;
+  granted(): void;
+  failed(error: unknown): void;
+  /** Makes the error for a wait that runs out. */
+  readonly timedOut?: (() => unknown) | undefined;
 }
 
-class PromiseWaiter extends Waiter {
-  constructor(
-    weight: number,
-    readonly granted: () => void,
-    readonly failed: (error: unknown) => void,
-    readonly makeTimeoutError: (() => unknown) | undefined,
-  ) {
-    super(weight);
-  }
+/** The timer and the signal of a waiter that has either. */
+export interface Watch {
+  readonly signal: AbortSignal | undefined;
+  stop(): void;
+}
 
-  override timedOut(): unknown {
-    return this.makeTimeoutError ? this.makeTimeoutError() : super.timedOut();
-  }
+function timeoutError(waiter: Waiter): unknown {
+  if (waiter.timedOut) return waiter.timedOut();
+  return codedError('ETIMEDOUT', 'the lock did not come free in time; raise "timeout", or find what holds it');
 }
 
 export interface TakeOptions {
@@ -96,8 +86,10 @@ export class WaitQueue {
 
   /** Resolves when `weight` is the caller's. The grant is counted earlier, inside the `give` that makes room. */
   take(weight: number, wait?: Wait, options?: TakeOptions): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.join(new PromiseWaiter(weight, resolve, reject, options?.timedOut), wait, options?.first);
+    return new Promise((granted, failed) => {
+      const timedOut = options?.timedOut;
+      const waiter = { weight, previous: undefined, next: undefined, watch: undefined, granted, failed, timedOut };
+      this.join(waiter, wait, options?.first);
     });
   }
 
@@ -105,7 +97,7 @@ export class WaitQueue {
   join(waiter: Waiter, wait?: Wait, first = false): void {
     if (wait?.signal?.aborted) waiter.failed(wait.signal.reason);
     else if (first ? this.tryTakeFirst(waiter.weight) : this.tryTake(waiter.weight)) waiter.granted();
-    else if (wait?.timeout === 0) waiter.failed(waiter.timedOut());
+    else if (wait?.timeout === 0) waiter.failed(timeoutError(waiter));
     else {
       this.#link(waiter, first);
       if (wait !== undefined) this.#watch(waiter, wait);
@@ -120,6 +112,11 @@ export class WaitQueue {
     this.#admit();
   }
 
+  /** Fails the waiter that joined last, if there is one. */
+  dismissLast(error: unknown): void {
+    if (this.#tail) this.dismiss(this.#tail, error);
+  }
+
   give(weight: number): void {
     this.#available += weight;
     this.#admit();
@@ -127,17 +124,17 @@ export class WaitQueue {
 
   #watch(waiter: Waiter, wait: Wait): void {
     if (wait.signal === undefined && (wait.timeout ?? Infinity) === Infinity) return;
-    waiter.signal = wait.signal;
-    waiter.stopWatching = watchWait(
+    const stop = watchWait(
       wait,
-      () => this.dismiss(waiter, waiter.timedOut()),
+      () => this.dismiss(waiter, timeoutError(waiter)),
       (reason) => this.dismiss(waiter, reason),
     );
+    waiter.watch = { signal: wait.signal, stop };
   }
 
   #admit(): void {
     for (let head = this.#head; head !== undefined && head.weight <= this.#available; head = this.#head) {
-      const { signal } = head;
+      const signal = head.watch?.signal;
       this.#unlink(head);
       // One abort may end several waits. The first to leave must not let in another that has yet to hear of it.
       if (signal?.aborted) head.failed(signal.reason);
@@ -164,8 +161,8 @@ export class WaitQueue {
     else this.#head = next;
     if (next) next.previous = previous;
     else this.#tail = previous;
-    waiter.stopWatching?.();
-    waiter.previous = waiter.next = waiter.signal = waiter.stopWatching = undefined;
+    waiter.watch?.stop();
+    waiter.previous = waiter.next = waiter.watch = undefined;
     this.#waiting--;
   }
 }

@@ -39,10 +39,6 @@ test('any run of joins, departures and gifts matches a plain array', () => {
   const property = fc.property(fc.array(step, { maxLength: 80, size: 'max' }), (steps) => {
     const queue = new WaitQueue(4);
     const granted = [];
-    class Logged extends Waiter {
-      granted = () => granted.push(this.id);
-      failed() {}
-    }
     const model = { free: 4, line: [], holders: [], granted: [] };
     const everyone = [];
     for (const [id, { action, weight, pick }] of steps.entries()) {
@@ -55,7 +51,7 @@ test('any run of joins, departures and gifts matches a plain array', () => {
         queue.give(holder.weight);
         model.free += holder.weight;
       } else {
-        const waiter = Object.assign(new Logged(weight), { id });
+        const waiter = { id, weight, granted: () => granted.push(id), failed() {} };
         everyone.push(waiter);
         queue.join(waiter, undefined, action === 'first');
         model.line[action === 'first' ? 'unshift' : 'push'](waiter);
