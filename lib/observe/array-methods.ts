@@ -3,7 +3,6 @@ import { admittedItems, alike, sameAt, splice } from './edits.js';
 import type { Node } from './node.js';
 import { nodesByProxy, rawOf } from './proxies.js';
 import { viewOf } from './traps.js';
-import { isContainer } from './values.js';
 
 type Method = (node: Node, array: unknown[], args: unknown[]) => unknown;
 
@@ -21,7 +20,7 @@ function replace(node: Node, index: number, count: number, items: unknown[]): un
   const { tree } = node;
   const removed = splice(node, index, count, admittedItems(node, index, items));
   if (count === 0 || tree.tooDeep(node, 1)) return [...removed];
-  return removed.map((item) => (isContainer(item) ? viewOf(tree.nodeOf(item)) : item));
+  return removed.map((item) => (tree.tracks(item) ? viewOf(tree.nodeOf(item)) : item));
 }
 
 /** Makes the elements from `index` on those of `next`, and reports only the stretch that differs. */
@@ -76,6 +75,8 @@ const methods: Record<string, Method> = {
   indexOf: search('indexOf'),
   lastIndexOf: search('lastIndexOf'),
 };
+
+export const SEARCHES: readonly (string | symbol)[] = ['includes', 'indexOf', 'lastIndexOf'];
 
 export const arrayMethods = new Map<string | symbol, unknown>(
   Object.entries(methods).map(([name, method]) => [

@@ -3,6 +3,8 @@ import { Plan } from './plan.js';
 import { observedNode, rawOf } from './proxies.js';
 import { ABSENT, type Container, checkNesting, copy, equal, has, isContainer, type Key, type Path } from './values.js';
 
+const LOOK_AHEAD = 32;
+
 /**
  * Changes `proxy` in place until it equals `next`, and reports only what differs. Objects and arrays that both have
  * keep their identity; the rest is copied from `next`. If it throws, nothing has changed.
@@ -44,16 +46,36 @@ function planValue(plan: Plan, path: Path, parent: Container, key: Key, next: un
   }
 }
 
-function planArray(plan: Plan, path: Path, now: Container & unknown[], next: unknown[]): void {
-  let start = 0;
+/** Elements that both arrays have are left alone. Of those between them, as many as possible are edited in place. */
+function planArray(plan: Plan, path: Path, array: Container & unknown[], wanted: unknown[]): void {
   let tail = 0;
-  const shorter = Math.min(now.length, next.length);
-  if (now.length !== next.length) {
-    while (start < shorter && equal(now[start], next[start])) start++;
-    while (start + tail < shorter && equal(now[now.length - 1 - tail], next[next.length - 1 - tail])) tail++;
+  const shorter = Math.min(array.length, wanted.length);
+  while (tail < shorter && equal(array.at(-1 - tail), wanted.at(-1 - tail))) tail++;
+  const now = array.slice(0, array.length - tail);
+  const next = wanted.slice(0, wanted.length - tail);
+
+  for (let from = 0, to = 0; from < now.length || to < next.length; ) {
+    if (from < now.length && to < next.length && equal(now[from], next[to])) {
+      from++;
+      to++;
+      continue;
+    }
+    const [removed, added] = distanceToMatch(now, from, next, to);
+    const edited = Math.min(removed, added);
+    for (let index = to; index < to + edited; index++) planValue(plan, path, array, index, next[index]);
+    if (removed !== added) plan.splice(path, array, to + edited, removed - edited, next.slice(to + edited, to + added));
+    from += removed;
+    to += added;
   }
-  const end = shorter - tail;
-  for (let index = start; index < end; index++) planValue(plan, path, now, index, next[index]);
-  if (now.length !== next.length)
-    plan.splice(path, now, end, now.length - shorter, next.slice(end, next.length - tail));
+}
+
+/** How many elements of each array to pass until the two agree again. A full diff would take quadratic time. */
+function distanceToMatch(now: unknown[], from: number, next: unknown[], to: number): [number, number] {
+  const [nowLeft, nextLeft] = [now.length - from, next.length - to];
+  const agree = (a: number, b: number) => a < nowLeft && b < nextLeft && equal(now[from + a], next[to + b]);
+  if (agree(1, 1)) return [1, 1];
+  for (let distance = 1; distance <= Math.min(LOOK_AHEAD, nowLeft + nextLeft); distance++) {
+    for (let a = 0; a <= distance; a++) if (agree(a, distance - a)) return [a, distance - a];
+  }
+  return Math.min(nowLeft, nextLeft) > LOOK_AHEAD ? [LOOK_AHEAD, LOOK_AHEAD] : [nowLeft, nextLeft];
 }

@@ -1,3 +1,4 @@
+import { codedError } from '../base/index.js';
 import type { Change, Subscription } from './listeners.js';
 import type { Node } from './node.js';
 import type { Path } from './values.js';
@@ -15,6 +16,7 @@ export class Dispatcher {
   /** `change.path` starts at `node`, which has just been changed. */
   report(node: Node, change: Change): void {
     if (node.tree.tooDeep(node)) return;
+    node.tree.dialect?.changed(node.raw, { ...change, path: [...change.path] });
     this.#climb(node, change.path, change);
     if (!this.#held) this.#deliver();
   }
@@ -36,7 +38,7 @@ export class Dispatcher {
       if (node.subscriptions) this.#collect(node, node.subscriptions, trail, change);
       const { place, raw } = node;
       if (!place) return;
-      if (node.otherPlaces || place.count > 1 || place.parent.raw[place.key] !== raw) {
+      if (node.shared || place.parent.raw[place.key] !== raw) {
         for (const each of node.places()) {
           for (const key of each.keysOf(raw)) this.#climb(each.parent, [...trail, key], change);
         }
@@ -67,8 +69,7 @@ export class Dispatcher {
       const due = this.#queue;
       this.#queue = [];
       if (round === LONGEST_CHAIN) {
-        const error = new RangeError(`ELIMIT: listeners changed the data ${round} times in answer to each other`);
-        failure = { error: Object.assign(error, { code: 'ELIMIT' }) };
+        failure = { error: codedError('ELIMIT', `listeners changed the data ${round} times in answer to each other`) };
         break;
       }
       for (const { subscription, change } of due) {

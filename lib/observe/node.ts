@@ -1,18 +1,19 @@
 import type { Subscription } from './listeners.js';
 import { Place } from './place.js';
 import type { Tree } from './tree.js';
-import { type Container, eachChild, isContainer, type Key, type Path } from './values.js';
+import { type Container, eachChild, type Key, type Path } from './values.js';
 
 /**
  * What is known of one container: who holds it, and who listens to it. Links point upwards, and never form a cycle.
  *
- * A node is live while it is the root, has a live holder or has listeners. Only live nodes are linked to by their
+ * A node is live while it is a root, has a live holder or has listeners. Only live nodes are linked to by their
  * children; otherwise every `list = list.filter(…)` would leave each element tied to one more discarded array.
  */
 export class Node {
   readonly tree: Tree;
   readonly raw: Container;
   proxy: Container | undefined;
+  isRoot = false;
   /** Replaced, never changed, so that it can be walked while listeners come and go. */
   subscriptions: readonly Subscription[] | undefined;
   /** Nearly every node has just one holder, so the first needs no Map. */
@@ -25,7 +26,11 @@ export class Node {
   }
 
   get live(): boolean {
-    return this.place !== undefined || this.subscriptions !== undefined || this === this.tree.root;
+    return this.place !== undefined || this.subscriptions !== undefined || this.isRoot;
+  }
+
+  get shared(): boolean {
+    return this.otherPlaces !== undefined || (this.place?.count ?? 0) > 1;
   }
 
   places(): Place[] {
@@ -34,7 +39,7 @@ export class Node {
 
   /** The shortest way down from the root to this node, unless it has been removed. */
   path(): Path | undefined {
-    if (this === this.tree.root) return [];
+    if (this.isRoot) return [];
     let shortest: Path | undefined;
     for (const place of this.places()) {
       const path = place.parent.path();
@@ -58,7 +63,7 @@ export class Node {
 
   /** Notes that `value` has been stored at `key`. A `fresh` value is a copy that nobody else can hold. */
   hold(key: Key, value: unknown, fresh: boolean): void {
-    if (!isContainer(value) || !this.live || (fresh && !this.tree.nodes.has(value))) return;
+    if (!this.tree.tracks(value) || !this.live || (fresh && !this.tree.nodes.has(value))) return;
     const child = this.tree.nodeOf(value);
     if (child.#link(this, key)) child.linkChildren();
   }
@@ -75,7 +80,7 @@ export class Node {
   linkChildren(): void {
     const pending: Node[] = [this];
     for (const parent of pending) {
-      eachChild(parent.raw, (raw, key) => {
+      eachChild(parent.raw, this.tree.tracks, (raw, key) => {
         const child = this.tree.nodeOf(raw);
         if (child.#link(parent, key)) pending.push(child);
       });
@@ -85,7 +90,7 @@ export class Node {
   unlinkChildren(): void {
     const pending: Node[] = [this];
     for (const parent of pending) {
-      eachChild(parent.raw, (raw) => {
+      eachChild(parent.raw, this.tree.tracks, (raw) => {
         const child = this.tree.nodes.get(raw);
         if (!child) return;
         if (child.#placeIn(parent) && child.#unlink(parent)) pending.push(child);

@@ -2,7 +2,7 @@ import { checkInteger, checkOptions, wrongType } from '../base/index.js';
 import { nodesByProxy } from './proxies.js';
 import { viewOf } from './traps.js';
 import { type TrackOptions, Tree } from './tree.js';
-import { type Container, isContainer } from './values.js';
+import { isContainer } from './values.js';
 
 /** Options of `observe`. */
 export interface ObserveOptions {
@@ -27,5 +27,9 @@ export function track<T extends object>(data: T, options: TrackOptions = {}): T 
 function plant<T extends object>(data: T, options: TrackOptions, mayShare: boolean): T {
   if (!isContainer(data)) throw wrongType('data', 'a plain object or an array', data);
   if (options.depth !== undefined && options.depth !== Infinity) checkInteger('depth', options.depth, 1);
-  return nodesByProxy.has(data) ? data : (viewOf(new Tree(data as Container, options, mayShare).root) as T);
+  if (nodesByProxy.has(data)) return data;
+  const root = new Tree(options).nodeOf(data);
+  root.isRoot = true;
+  if (mayShare) root.tree.unsearched = root;
+  return viewOf(root) as T;
 }

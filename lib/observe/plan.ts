@@ -32,8 +32,7 @@ export class Plan {
   }
 
   isShared(container: Container): boolean {
-    const node = this.#node.tree.nodes.get(container);
-    return node?.place !== undefined && (node.place.count > 1 || node.otherPlaces !== undefined);
+    return this.#node.tree.nodes.get(container)?.shared ?? false;
   }
 
   /** Sets or, for ABSENT, deletes a key of `parent`, which is at `path`. */

@@ -2,7 +2,7 @@
 import { wrongType } from '../base/index.js';
 import type { Node } from './node.js';
 import type { Tree } from './tree.js';
-import { type Container, copy, eachChild, emptyLike, isContainer, put } from './values.js';
+import { ABSENT, type Container, copy, dataOf, eachChild, emptyLike } from './values.js';
 
 export const nodesByProxy = new WeakMap<object, Node>();
 
@@ -28,20 +28,26 @@ export function snapshot<T>(proxy: T): T {
  * whose changes nobody hears of.
  */
 export function withoutProxies(tree: Tree, value: unknown): unknown {
-  if (!isContainer(value)) return value;
+  if (!tree.tracks(value)) return value;
   const node = nodesByProxy.get(value);
   if (node) return node.tree === tree ? node.raw : copy(node.raw);
   if (!holdsProxy(tree, value)) return value;
 
   const copies = new Map<Container, Container>();
   function convert(inner: unknown): unknown {
-    if (!isContainer(inner) || tree.nodes.get(inner)?.live) return inner;
+    if (!tree.tracks(inner) || tree.nodes.get(inner)?.live) return inner;
     if (nodesByProxy.has(inner)) return withoutProxies(tree, inner);
     if (!copies.has(inner)) copies.set(inner, emptyLike(inner));
     return copies.get(inner);
   }
   const result = convert(value);
-  for (const [source, target] of copies) for (const key of Object.keys(source)) put(target, key, convert(source[key]));
+  for (const [source, target] of copies) {
+    for (const key of Reflect.ownKeys(source)) {
+      const property = Object.getOwnPropertyDescriptor(source, key) as PropertyDescriptor;
+      if (dataOf(property) !== ABSENT) property.value = convert(property.value);
+      Object.defineProperty(target, key, property);
+    }
+  }
   return result;
 }
 
@@ -49,7 +55,7 @@ function holdsProxy(tree: Tree, value: Container): boolean {
   const seen = new Set([value]);
   for (const container of seen) {
     if (nodesByProxy.has(container)) return true;
-    if (!tree.nodes.get(container)?.live) eachChild(container, (child) => seen.add(child));
+    if (!tree.nodes.get(container)?.live) eachChild(container, tree.tracks, (child) => seen.add(child));
   }
   return false;
 }

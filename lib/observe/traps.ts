@@ -1,8 +1,8 @@
-import { arrayMethods } from './array-methods.js';
+import { arrayMethods, SEARCHES } from './array-methods.js';
 import { admitted, admittedItems, changed, splice, write } from './edits.js';
 import type { Node } from './node.js';
 import { nodesByProxy, rawOf } from './proxies.js';
-import { ABSENT, type Container, dataAt, dataOf, isContainer, type Key, put, toIndex } from './values.js';
+import { ABSENT, type Container, dataAt, dataOf, type Key, put, toIndex } from './values.js';
 
 /** The proxy of `node`, made when it is first asked for. */
 export function viewOf(node: Node): Container {
@@ -45,18 +45,19 @@ class Traps implements ProxyHandler<Container> {
     const property = Object.getOwnPropertyDescriptor(raw, name);
     if (property === undefined) return this.#inherited(raw, name, receiver);
     if (property.get) return property.get.call(receiver);
-    return isContainer(property.value) ? this.#wrap(raw, name, property) : property.value;
+    return this.#node.tree.tracks(property.value) ? this.#wrap(raw, name, property) : property.value;
   }
 
   /** Without this, copying an object by its descriptors would hand out the data under the proxies. */
   getOwnPropertyDescriptor(raw: Container, name: string | symbol): PropertyDescriptor | undefined {
     const property = Object.getOwnPropertyDescriptor(raw, name);
-    if (isContainer(property?.value)) property.value = this.#wrap(raw, name, property);
+    if (this.#node.tree.tracks(property?.value)) property.value = this.#wrap(raw, name, property);
     return property;
   }
 
   set(raw: Container, name: string | symbol, value: unknown, receiver: unknown): boolean {
     const node = this.#node;
+    if (receiver === node.proxy && node.tree.dialect?.intercept(raw, name, value)) return true;
     const key = dataKey(raw, name);
     if (receiver !== node.proxy || key === undefined) return Reflect.set(raw, name, value, receiver);
     const property = Object.getOwnPropertyDescriptor(raw, name);
@@ -125,7 +126,13 @@ class Traps implements ProxyHandler<Container> {
   #inherited(raw: Container, name: string | symbol, receiver: unknown): unknown {
     // As a key like any other, it keeps `data[a][b] = c` from ever reaching Object.prototype.
     if (name === '__proto__') return undefined;
-    return (Array.isArray(raw) && arrayMethods.get(name)) || Reflect.get(raw, name, receiver);
+    const { dialect } = this.#node.tree;
+    const member = dialect?.member(raw, name);
+    if (member !== undefined) return member;
+    return (
+      (Array.isArray(raw) && (!dialect || SEARCHES.includes(name)) && arrayMethods.get(name)) ||
+      Reflect.get(raw, name, receiver)
+    );
   }
 
   #wrap(raw: Container, name: string | symbol, property: PropertyDescriptor): unknown {

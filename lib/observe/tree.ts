@@ -1,6 +1,7 @@
 import { Dispatcher } from './dispatch.js';
+import type { Dialect } from './forest.js';
 import { Node } from './node.js';
-import { type Container, eachChild, type Path } from './values.js';
+import { type Container, eachChild, isContainer, type Path } from './values.js';
 
 export interface TrackOptions {
   depth?: number | undefined;
@@ -12,20 +13,22 @@ export interface TrackOptions {
   admit?: ((value: unknown, path: Path) => unknown) | undefined;
 }
 
-/** All that belongs to one observed root. */
+/** All that belongs to one observed root, or to the many roots of a Forest. */
 export class Tree {
   readonly nodes = new WeakMap<object, Node>();
   readonly dispatcher = new Dispatcher();
-  readonly root: Node;
   readonly depth: number;
   readonly admit: TrackOptions['admit'];
-  #mayShare: boolean;
+  readonly dialect: Dialect | undefined;
+  readonly tracks: typeof isContainer;
+  /** The root, until it has been searched for shared objects. */
+  unsearched: Node | undefined;
 
-  constructor(data: Container, options: TrackOptions, mayShare: boolean) {
-    this.root = this.nodeOf(data);
+  constructor(options: TrackOptions, dialect?: Dialect) {
     this.depth = options.depth ?? Infinity;
     this.admit = options.admit;
-    this.#mayShare = mayShare;
+    this.dialect = dialect;
+    this.tracks = dialect?.tracks ?? isContainer;
   }
 
   nodeOf(raw: Container): Node {
@@ -47,17 +50,18 @@ export class Tree {
    * So the data is searched once, when the first listener comes, and linked in full only if it has such an object.
    */
   findSharedObjects(): void {
-    if (!this.#mayShare) return;
-    this.#mayShare = false;
-    const seen = new Set([this.root.raw]);
+    const root = this.unsearched;
+    if (!root) return;
+    this.unsearched = undefined;
+    const seen = new Set([root.raw]);
     let shared = false;
     for (const container of seen) {
-      eachChild(container, (child) => {
+      eachChild(container, this.tracks, (child) => {
         shared ||= seen.size === seen.add(child).size || this.nodes.get(child)?.live === false;
       });
       if (!shared) continue;
-      this.root.unlinkChildren();
-      this.root.linkChildren();
+      root.unlinkChildren();
+      root.linkChildren();
       return;
     }
   }

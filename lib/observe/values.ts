@@ -1,4 +1,5 @@
 // Plain data: what counts as such, and how it is read, copied and compared. Nothing here knows of proxies.
+import { codedError } from '../base/index.js';
 
 export type Key = string | number;
 export type Path = Key[];
@@ -8,7 +9,8 @@ export type Container = Record<Key, unknown>;
 /** Stands for "no such key", which `undefined` cannot. */
 export const ABSENT = Symbol('absent');
 
-const DEEPEST = 1000;
+/** Recursion is safe to this depth in every engine. */
+export const DEEPEST = 1000;
 
 /** Only plain objects and arrays are looked into: a Date, a Map or a private field would break behind a proxy. */
 export function isContainer(value: unknown): value is Container {
@@ -46,16 +48,20 @@ export function toIndex(key: string): number | undefined {
 }
 
 /** Visits the containers directly inside `container`. Runs no getter of an object. */
-export function eachChild(container: Container, visit: (child: Container, key: Key) => void): void {
+export function eachChild(
+  container: Container,
+  counts: typeof isContainer,
+  visit: (child: Container, key: Key) => void,
+): void {
   if (Array.isArray(container)) {
     container.forEach((item, index) => {
-      if (isContainer(item)) visit(item, index);
+      if (counts(item)) visit(item, index);
     });
     return;
   }
   for (const key of Object.keys(container)) {
     const value = dataAt(container, key);
-    if (isContainer(value)) visit(value, key);
+    if (counts(value)) visit(value, key);
   }
 }
 
@@ -79,13 +85,13 @@ export function replaceItems(array: unknown[], index: number, count: number, ite
 
 export function emptyLike(container: Container): Container {
   if (Array.isArray(container)) return new Array(container.length) as never;
-  return Object.getPrototypeOf(container) === null ? Object.create(null) : {};
+  const prototype = Object.getPrototypeOf(container);
+  return prototype === Object.prototype ? {} : Object.create(prototype);
 }
 
 export function checkNesting(level: number): void {
-  if (level <= DEEPEST) return;
-  const error = new RangeError(`ELIMIT: the data holds a cycle, or is nested more than ${DEEPEST} levels deep`);
-  throw Object.assign(error, { code: 'ELIMIT' });
+  if (level > DEEPEST)
+    throw codedError('ELIMIT', `the data holds a cycle, or is nested more than ${DEEPEST} levels deep`);
 }
 
 /** A deep copy. An object held in two places becomes two objects, as it would in JSON; a cycle stays a cycle. */

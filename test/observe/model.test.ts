@@ -1,78 +1,12 @@
 import fc from 'fast-check';
 import { applyPatch, assign, observe, onChange, recordChanges, snapshot } from 'fslatch/observe';
 import { expect, test } from 'vitest';
-
-const settings = { seed: 6902, numRuns: Number(process.env.FSLATCH_RUNS ?? 600) };
-const key = fc.constantFrom('a', 'b', 'c', '0', '', '-', 'a/b', '~1', 'constructor', '__proto__', 'length');
-const { value, object, array } = fc.letrec((tie) => ({
-  value: fc.oneof({ maxDepth: 3 }, fc.constantFrom(null, true, 0, 1, 2, 'x'), tie('object'), tie('array')),
-  object: fc.array(fc.tuple(key, tie('value')), { maxLength: 4 }).map(Object.fromEntries),
-  array: fc.array(tie('value'), { maxLength: 5 }),
-}));
-const json = (data) => JSON.parse(JSON.stringify(data));
-const text = (data) =>
-  JSON.stringify(data, (_, inner) =>
-    isObject(inner) && !Array.isArray(inner) ? Object.fromEntries(Object.entries(inner).sort(byKey)) : inner,
-  );
-const byKey = ([a], [b]) => (a < b ? -1 : 1);
-const isObject = (data) => typeof data === 'object' && data !== null;
-const within = (data) => (isObject(data) ? [data, ...Object.values(data).flatMap(within)] : []);
-const define = (target, name, data) =>
-  Object.defineProperty(target, name, { value: data, writable: true, enumerable: true, configurable: true });
-
-const position = fc.integer({ min: -6, max: 6 });
-const edit = fc.record({
-  kind: fc.nat(),
-  target: fc.nat(),
-  other: fc.nat(),
-  source: fc.constantFrom('new', 'new', 'held', 'wrapped'),
-  key,
-  value,
-  from: position,
-  to: position,
-});
-
-const objectEdits = [
-  // Only a proxy treats this key as data when it is assigned to.
-  (target, { key }, item, plain) => void (plain ? define(target, key, item) : Reflect.set(target, key, item)),
-  (target, { key }, item) => void define(target, key, item),
-  (target, { key }) => delete target[key],
-];
-const arrayEdits = [
-  (list, _, item) => list.push(item),
-  (list, _, item) => list.unshift(item, 1),
-  (list) => list.pop(),
-  (list) => list.shift(),
-  (list) => list.reverse(),
-  (list) => list.sort((a, b) => text(a ?? null).length - text(b ?? null).length),
-  (list, { from }) => list.splice(from),
-  (list, { from, to }, item) => list.splice(from, to, item),
-  (list, { from, to }, item) => list.fill(item, from, to),
-  (list, { from, to }) => list.copyWithin(from, to),
-  (list, { from }, item) => Reflect.set(list, Math.abs(from), item),
-  (list, { from }, item) => void define(list, Math.abs(from), item),
-  (list, { from }) => Reflect.set(list, 'length', Math.abs(from)),
-  (list, { from }) => delete list[Math.abs(from)],
-  (list, { from, to }, item) => Array.prototype.splice.call(list, from, to, item),
-];
-
-/** Edits through references kept from earlier steps, so that moved, removed and shared objects are all met. */
-function play(root, held, step, plain) {
-  for (const found of within(root)) if (!held.includes(found)) held.push(found);
-  const target = held[step.target % held.length];
-  const other = held[step.other % held.length];
-  const usable = step.source !== 'new' && !within(other).includes(target) && within(other).length < 20;
-  const item = usable ? (step.source === 'held' ? other : { other }) : json(step.value);
-  const edits = Array.isArray(target) ? arrayEdits : objectEdits;
-  const index = step.kind % edits.length;
-  // A wrapper that holds proxies is copied for each place that it fills.
-  if (usable && edits === arrayEdits && index === 8) return edits[index](target, step, other, plain);
-  return edits[index](target, step, item, plain);
-}
+import { array, edit, isObject, json, object, play, settings, text } from './random-edits.ts';
 
 test('edits do what they do to plain data, and their recorded patch turns a copy into the same data', () => {
   const scenario = fc.property(object, fc.array(edit, { maxLength: 30, size: 'max' }), (start, steps) => {
-    const [model, proxy, replica] = [json(start), observe(json(start)), observe(json(start))];
+    const data = json(start);
+    const [model, proxy, replica] = [json(start), observe(data), observe(json(start))];
     const [heldInModel, heldInProxy] = [[], []];
     const recorder = recordChanges(proxy);
     for (const step of steps) {
@@ -82,7 +16,7 @@ test('edits do what they do to plain data, and their recorded patch turns a copy
       expect(text(snapshot(replica))).toBe(text(model));
     }
     // This throws if a proxy has got into the data.
-    structuredClone(snapshot(proxy));
+    structuredClone(data);
   });
   fc.assert(scenario, settings);
 });
