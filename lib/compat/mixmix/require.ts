@@ -1,0 +1,3 @@
+import { mixmix } from './index.js';
+
+export = mixmix;

@@ -1,0 +1,3 @@
+import { Listener } from './index.js';
+
+export = Listener;
