@@ -1,4 +1,4 @@
-// Builds dist/browser: single files for pages without a bundler, of the drop-ins whose originals could be used so.
+// Builds dist/browser: single files, free of Node, of the drop-ins whose originals ran in browsers.
 import { build } from 'esbuild';
 
 function bundle(format, entryPoints, extension) {
@@ -18,6 +18,7 @@ export function buildForBrowsers() {
   const dataContext = 'lib/compat/data-context';
   return Promise.all([
     bundle('esm', { 'data-context': `${dataContext}/browser.ts` }, '.mjs'),
+    bundle('cjs', { 'data-context': `${dataContext}/browser-require.ts` }, '.cjs'),
     bundle('iife', { 'data-context': `${dataContext}/script.ts`, mixmix: 'lib/compat/mixmix/script.ts' }, '.js'),
   ]);
 }

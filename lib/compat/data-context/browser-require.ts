@@ -1,0 +1,4 @@
+// For a bundler that meets `require`.
+import dataContext from './browser.js';
+
+export = dataContext;
