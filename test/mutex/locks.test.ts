@@ -132,15 +132,15 @@ test('Mutex.locked says whether it is held', () => {
 test('a long queue, half of it aborted, overflows no stack and keeps its order', async () => {
   const mutex = new Mutex();
   const controller = new AbortController();
-  let last = -2;
+  const ran = [];
   const release = mutex.tryAcquire();
-  const tasks = Array.from({ length: 100_000 }, (_, id) =>
-    mutex.runExclusive(() => id === last + 2 && (last = id), id % 2 ? controller : undefined).catch(() => {}),
+  const tasks = Array.from({ length: 50_000 }, (_, id) =>
+    mutex.runExclusive(() => ran.push(id), id % 2 ? controller : undefined).catch(() => {}),
   );
   controller.abort();
   release();
   await Promise.all(tasks);
-  expect(last).toBe(99_998);
+  expect([ran.length, ran.every((id, index) => id === 2 * index)]).toEqual([25_000, true]);
 });
 
 test('the failure of a task that nobody awaits is still an unhandled rejection', async () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ALL, Waiter, WaitQueue } from '../../lib/mutex/index.ts';
+import { ALL, WaitQueue } from '../../lib/mutex/index.ts';
 
 test('a grant is counted inside give, so nobody can slip in before the waiter wakes', async () => {
   const queue = new WaitQueue(1);
