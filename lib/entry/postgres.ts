@@ -1,1 +1,1 @@
-export {};
+export { type PostgresBackend, type PostgresOptions, postgresBackend } from '../postgres/index.js';
