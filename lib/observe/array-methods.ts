@@ -1,7 +1,7 @@
 // Through a proxy, a native array method would report every element that it moves. These report one splice.
 import { admittedItems, alike, sameAt, splice } from './edits.js';
 import type { Node } from './node.js';
-import { nodesByProxy, rawOf } from './proxies.js';
+import { nodeBehind, rawOf } from './proxies.js';
 import { viewOf } from './traps.js';
 
 type Method = (node: Node, array: unknown[], args: unknown[]) => unknown;
@@ -82,7 +82,7 @@ export const arrayMethods = new Map<string | symbol, unknown>(
   Object.entries(methods).map(([name, method]) => [
     name,
     function (this: object, ...args: unknown[]): unknown {
-      const node = nodesByProxy.get(this);
+      const node = nodeBehind(this);
       if (node && Array.isArray(node.raw)) return method(node, node.raw, args);
       return Reflect.apply(Array.prototype[name as 'push'], this, args);
     },

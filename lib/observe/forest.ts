@@ -1,5 +1,5 @@
 import type { Change } from './listeners.js';
-import { nodesByProxy, withoutProxies } from './proxies.js';
+import { nodeBehind, withoutProxies } from './proxies.js';
 import { viewOf } from './traps.js';
 import { Tree } from './tree.js';
 import type { Container, Key } from './values.js';
@@ -34,7 +34,7 @@ export class Forest {
   }
 
   owns(proxy: unknown): boolean {
-    return nodesByProxy.get(proxy as object)?.tree === this.#tree;
+    return nodeBehind(proxy)?.tree === this.#tree;
   }
 
   /** The proxy of plain data. What is not tracked is returned as it is. */

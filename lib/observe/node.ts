@@ -63,7 +63,7 @@ export class Node {
 
   /** Notes that `value` has been stored at `key`. A `fresh` value is a copy that nobody else can hold. */
   hold(key: Key, value: unknown, fresh: boolean): void {
-    if (!this.tree.tracks(value) || !this.live || (fresh && !this.tree.nodes.has(value))) return;
+    if (!this.tree.tracks(value) || !this.live || (fresh && !this.tree.nodes.get(value))) return;
     const child = this.tree.nodeOf(value);
     if (child.#link(this, key)) child.linkChildren();
   }

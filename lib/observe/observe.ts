@@ -1,5 +1,5 @@
 import { checkInteger, checkOptions, wrongType } from '../base/index.js';
-import { nodesByProxy } from './proxies.js';
+import { nodeBehind } from './proxies.js';
 import { viewOf } from './traps.js';
 import { type TrackOptions, Tree } from './tree.js';
 import { isContainer } from './values.js';
@@ -27,7 +27,7 @@ export function track<T extends object>(data: T, options: TrackOptions = {}): T 
 function plant<T extends object>(data: T, options: TrackOptions, mayShare: boolean): T {
   if (!isContainer(data)) throw wrongType('data', 'a plain object or an array', data);
   if (options.depth !== undefined && options.depth !== Infinity) checkInteger('depth', options.depth, 1);
-  if (nodesByProxy.has(data)) return data;
+  if (nodeBehind(data)) return data;
   const root = new Tree(options).nodeOf(data);
   root.isRoot = true;
   if (mayShare) root.tree.unsearched = root;

@@ -4,17 +4,25 @@ import type { Node } from './node.js';
 import type { Tree } from './tree.js';
 import { ABSENT, type Container, copy, dataOf, eachChild, emptyLike } from './values.js';
 
-export const nodesByProxy = new WeakMap<object, Node>();
+/** A proxy answers this key with its node. */
+export const NODE = Symbol('node');
+
+export function nodeBehind(value: unknown): Node | undefined {
+  if (typeof value !== 'object' || value === null) return undefined;
+  const node = (value as { [NODE]?: Node })[NODE];
+  // An object that inherits from a proxy, or wraps one, gives the same answer.
+  return node?.proxy === value ? node : undefined;
+}
 
 export function observedNode(proxy: unknown): Node {
-  const node = nodesByProxy.get(proxy as object);
+  const node = nodeBehind(proxy);
   if (!node) throw wrongType('proxy', 'what observe() returned, or an object or array read from it', proxy);
   return node;
 }
 
 /** The plain data under a proxy. Anything else is returned as it is. */
 export function rawOf<T>(value: T): T {
-  return typeof value === 'object' ? ((nodesByProxy.get(value as object)?.raw as T) ?? value) : value;
+  return (nodeBehind(value)?.raw as T) ?? value;
 }
 
 /** A deep copy of observed data, as plain objects and arrays. */
@@ -29,14 +37,14 @@ export function snapshot<T>(proxy: T): T {
  */
 export function withoutProxies(tree: Tree, value: unknown): unknown {
   if (!tree.tracks(value)) return value;
-  const node = nodesByProxy.get(value);
+  const node = nodeBehind(value);
   if (node) return node.tree === tree ? node.raw : copy(node.raw);
   if (!holdsProxy(tree, value)) return value;
 
   const copies = new Map<Container, Container>();
   function convert(inner: unknown): unknown {
     if (!tree.tracks(inner) || tree.nodes.get(inner)?.live) return inner;
-    if (nodesByProxy.has(inner)) return withoutProxies(tree, inner);
+    if (nodeBehind(inner)) return withoutProxies(tree, inner);
     if (!copies.has(inner)) copies.set(inner, emptyLike(inner));
     return copies.get(inner);
   }
@@ -54,7 +62,7 @@ export function withoutProxies(tree: Tree, value: unknown): unknown {
 function holdsProxy(tree: Tree, value: Container): boolean {
   const seen = new Set([value]);
   for (const container of seen) {
-    if (nodesByProxy.has(container)) return true;
+    if (nodeBehind(container)) return true;
     if (!tree.nodes.get(container)?.live) eachChild(container, tree.tracks, (child) => seen.add(child));
   }
   return false;

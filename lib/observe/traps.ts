@@ -1,15 +1,12 @@
 import { arrayMethods, SEARCHES } from './array-methods.js';
 import { admitted, admittedItems, changed, splice, write } from './edits.js';
 import type { Node } from './node.js';
-import { nodesByProxy, rawOf } from './proxies.js';
+import { NODE, rawOf } from './proxies.js';
 import { ABSENT, type Container, dataAt, dataOf, type Key, put, toIndex } from './values.js';
 
 /** The proxy of `node`, made when it is first asked for. */
 export function viewOf(node: Node): Container {
-  if (!node.proxy) {
-    node.proxy = new Proxy(node.raw, new Traps(node));
-    nodesByProxy.set(node.proxy, node);
-  }
+  node.proxy ??= new Proxy(node.raw, new Traps(node));
   return node.proxy;
 }
 
@@ -42,6 +39,7 @@ class Traps implements ProxyHandler<Container> {
   }
 
   get(raw: Container, name: string | symbol, receiver: unknown): unknown {
+    if (name === NODE) return this.#node;
     const property = Object.getOwnPropertyDescriptor(raw, name);
     if (property === undefined) return this.#inherited(raw, name, receiver);
     if (property.get) return property.get.call(receiver);

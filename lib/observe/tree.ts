@@ -1,6 +1,7 @@
 import { Dispatcher } from './dispatch.js';
 import type { Dialect } from './forest.js';
 import { Node } from './node.js';
+import { NodeTable } from './node-table.js';
 import { type Container, eachChild, isContainer, type Path } from './values.js';
 
 export interface TrackOptions {
@@ -15,7 +16,7 @@ export interface TrackOptions {
 
 /** All that belongs to one observed root, or to the many roots of a Forest. */
 export class Tree {
-  readonly nodes = new WeakMap<object, Node>();
+  readonly nodes: NodeTable = new NodeTable(this);
   readonly dispatcher = new Dispatcher();
   readonly depth: number;
   readonly admit: TrackOptions['admit'];
@@ -35,7 +36,7 @@ export class Tree {
     let node = this.nodes.get(raw);
     if (!node) {
       node = new Node(this, raw);
-      this.nodes.set(raw, node);
+      this.nodes.add(node);
     }
     return node;
   }

@@ -129,6 +129,18 @@ describe('objects', () => {
     expect([proxy.n, changes]).toEqual([1, []]);
   });
 
+  test('leaves no mark on the data, which can be observed a second time', () => {
+    const data = { inner: {} };
+    const [first, second] = [watched(data), watched(data)];
+    first.proxy.inner.a = 1;
+    second.proxy.inner.b = 1;
+    expect([first.paths(), second.paths(), Reflect.ownKeys(data.inner)]).toEqual([
+      ['inner/a'],
+      ['inner/b'],
+      ['a', 'b'],
+    ]);
+  });
+
   test('tracks no deeper than depth', () => {
     const data = { a: { b: { n: 1 } } };
     const { proxy, paths } = watched(data, { depth: 2 });
