@@ -1,9 +1,16 @@
 import { codedError } from '../base/index.js';
 import type { Change, Subscription } from './listeners.js';
 import type { Node } from './node.js';
-import type { Path } from './values.js';
+import type { Key, Path } from './values.js';
 
 const LONGEST_CHAIN = 1000;
+
+/** `toReversed` would make each write a tenth slower. */
+function reversed(trail: Path): Path {
+  const path: Path = new Array(trail.length);
+  for (let index = 0; index < path.length; index++) path[index] = trail[path.length - 1 - index] as Key;
+  return path;
+}
 
 /**
  * Tells listeners of changes, in the order of the changes. One that a listener makes waits until all have heard of the
@@ -52,7 +59,7 @@ export class Dispatcher {
   #collect(node: Node, subscriptions: readonly Subscription[], trail: Path, original: Change): void {
     for (const subscription of subscriptions) {
       const { type, index, oldValue, newValue } = original;
-      const path = trail.toReversed();
+      const path = reversed(trail);
       const change = (
         type === 'splice' ? { type, path, index, oldValue, newValue } : { type, path, oldValue, newValue }
       ) as Change;
