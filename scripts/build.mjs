@@ -44,6 +44,8 @@ async function bundle(format, face) {
     platform: 'node',
     target: 'es2022',
     packages: 'external',
+    // Left undefined, import.meta would draw a warning; code that names it looks for __filename first.
+    define: format === 'cjs' ? { 'import.meta.url': 'undefined' } : {},
     metafile: true,
     plugins: [keepOtherFacesOut(face)],
   });

@@ -1,1 +1,1 @@
-export {};
+export { engine } from '../kernel/index.js';
