@@ -1,75 +1,53 @@
-// Taking a lock through a seat in a room, with no help from the kernel.
+// Taking a lock from the annex, and waiting for it there.
 import { quietly, type Steps } from '../steps/index.js';
+import type { Annex } from './annex.js';
 import { excludes, type Hold, isHolding, type Miss, type Party, recover, wantsToWrite } from './contract.js';
+import { keepFresh } from './directory-hold.js';
 import { STATE_AT, State } from './record.js';
 import { PLACE_KEPT_MILLISECONDS } from './room.js';
-import type { Seat, SeatTerms } from './seat.js';
+import type { Seat } from './seat.js';
 
-/** A room, and what ties it to the name of a lock. */
-export interface Venue {
-  readonly room: string;
-  /** Announces `state`. Undefined if the venue is gone. */
-  sit(state: State): Steps<Seat | undefined>;
-  /** Everyone but `seat`. Undefined if the venue, or the seat, is gone. */
-  look(seat?: Seat): Steps<Party[] | undefined>;
-  /** Whether the name of the lock still leads here. Called on every heartbeat. */
-  confirm(): Steps<boolean>;
-  /** Gives up a seat, and removes what nobody needs any more. False if the seat had been taken from us. */
-  leave(seat: Seat, held?: State): Steps<boolean>;
-}
-
-export interface Request extends SeatTerms {
-  shared: boolean;
-  /** Judge another library's lock directory by the wall clock, as that library does. */
-  trustClock?: boolean | undefined;
-}
-
-class RoomHold implements Hold {
+class AnnexHold implements Hold {
   readonly needsHeartbeat = true;
 
   constructor(
-    private readonly venue: Venue,
+    private readonly annex: Annex,
     private readonly seat: Seat,
-    private state: State,
     readonly recovered: boolean,
   ) {}
 
   *confirm(): Steps<boolean> {
-    return (yield* this.seat.beat()) && (yield* this.venue.confirm());
+    if (!(yield* this.seat.beat()) || !(yield* this.annex.hasName())) return false;
+    yield* keepFresh(this.annex.lockPath);
+    return true;
   }
 
   *announce(state: State): Steps {
     yield* this.seat.write(state, STATE_AT);
-    this.state = state;
   }
 
   *others(): Steps<Party[]> {
-    return (yield* this.venue.look(this.seat)) ?? [];
+    // A look can miss the name while a seat in it is being renamed.
+    for (let looks = 0; looks < 3; looks++) {
+      const parties = yield* this.annex.look(this.seat);
+      if (parties) return parties;
+    }
+    return [];
   }
 
   *isWanted(): Steps<boolean> {
     return (yield* this.others()).some(wantsToWrite);
   }
 
-  release(): Steps<boolean> {
-    return this.venue.leave(this.seat, this.state);
+  *release(): Steps<boolean> {
+    let wasOurs = false;
+    try {
+      wasOurs = yield* this.annex.hasName();
+    } finally {
+      wasOurs = (yield* this.annex.leave(this.seat)) && wasOurs;
+    }
+    return wasOurs;
   }
-}
-
-/** Announces `state` and looks. Gives the seat, and the others, only if none of them is in the way. */
-export function* announceAndLook(venue: Venue, state: State): Steps<{ seat: Seat; parties: Party[] } | Miss> {
-  const seat = yield* venue.sit(state);
-  if (!seat) return 'changed';
-  let parties: Party[] | undefined;
-  try {
-    parties = yield* venue.look(seat);
-  } catch (error) {
-    yield* quietly(venue.leave(seat));
-    throw error;
-  }
-  if (parties && !parties.some((party) => excludes(party, state))) return { seat, parties };
-  yield* venue.leave(seat);
-  return parties ? 'collided' : 'changed';
 }
 
 // A strict queue would leave the lock idle until its head next polls. So anyone may take a free lock, until a
@@ -79,67 +57,71 @@ const PATIENCE_MILLISECONDS = 50;
 const isWaiting = ({ alive, state }: Party): boolean =>
   alive && (state === State.waitingToWrite || state === State.waitingToRead);
 
-/** One call's attempts at a lock, and the place in line that it keeps between them. */
+const isArriving = ({ alive, state }: Party): boolean => alive && state === State.vacant;
+
+/** One call's attempts from the annex, and the place in line that it keeps between them. */
 export class Contender {
-  /** Whether this call removed another library's abandoned lock. That names no holder to bury, but is a recovery. */
-  clearedAbandoned = false;
   readonly #state: State;
-  #firstRefused: number | undefined;
-  #place: { venue: Venue; seat: Seat; taken: number; renewed: number } | undefined;
+  #deferrals = 0;
+  #patientSince: number | undefined;
+  #place: { seat: Seat; taken: number; renewed: number } | undefined;
 
   constructor(
-    readonly request: Request,
+    private readonly annex: Annex,
     private readonly willWait: boolean,
   ) {
-    this.#state = request.shared ? State.shared : State.exclusive;
+    this.#state = annex.request.shared ? State.shared : State.exclusive;
   }
 
-  /** Milliseconds of waiting so far. They start again with a place in line, whose owner the others wait for. */
-  get waited(): number {
-    this.#firstRefused ??= performance.now();
-    return performance.now() - (this.#place?.taken ?? this.#firstRefused);
+  /** When this contender took its place in line. The others now wait for it, so it should look often. */
+  get inLineSince(): number | undefined {
+    return this.#place?.taken;
   }
 
-  /** `isNew` says that we have just made the room, so that a first look would be wasted. */
-  *attempt(venue: Venue, isNew = false): Steps<Hold | Miss> {
-    if (this.#place && this.#place.venue.room !== venue.room) yield* this.leaveLine();
+  *attempt(): Steps<Hold | Miss> {
+    const { annex } = this;
     // Looking first keeps those who poll from getting in the way of the one who can win.
-    const miss = isNew ? undefined : yield* this.#lookFirst(venue);
-    const outcome = miss ?? (yield* announceAndLook(venue, this.#state));
+    const outcome = (yield* this.#lookFirst()) ?? (yield* annex.announceAndLook(this.#state));
     if (typeof outcome === 'string') return outcome;
+    let hold: Hold | undefined;
     try {
+      const recovered = yield* recover(outcome.parties);
+      // One that we found dead may have released the lock first, and removed the name.
+      if (!(yield* annex.hasName())) return 'changed';
       yield* this.leaveLine();
-      return new RoomHold(venue, outcome.seat, this.#state, yield* recover(outcome.parties));
-    } catch (error) {
-      yield* quietly(venue.leave(outcome.seat));
-      throw error;
+      hold = new AnnexHold(annex, outcome.seat, recovered);
+      return hold;
+    } finally {
+      if (!hold) yield* quietly(annex.leave(outcome.seat));
     }
   }
 
   *leaveLine(): Steps {
     const place = this.#place;
     this.#place = undefined;
-    if (place) yield* place.venue.leave(place.seat);
+    if (place) yield* this.annex.leave(place.seat);
   }
 
-  *#lookFirst(venue: Venue): Steps<Miss | undefined> {
+  *#lookFirst(): Steps<Miss | undefined> {
     const ours = this.#place?.seat.name;
-    const parties = (yield* venue.look())?.filter(({ name }) => name !== ours);
+    const parties = (yield* this.annex.look())?.filter(({ name }) => name !== ours);
     if (!parties) return 'changed';
     const blockers = parties.filter((party) => excludes(party, this.#state) || this.#yieldsTo(party));
-    if (blockers.length === 0) return undefined;
-    if (this.willWait) yield* this.#keepPlace(venue, parties);
+    // Someone who is about to announce itself would only collide with us.
+    if (blockers.length === 0) return parties.some(isArriving) && this.#deferrals++ < 2 ? 'collided' : undefined;
+    this.#deferrals = 0;
+    if (this.willWait) yield* this.#keepPlace(parties);
     if (blockers.every(({ suspect }) => suspect)) return 'suspect';
     return blockers.every(({ state }) => state === State.clearing) ? 'collided' : 'busy';
   }
 
   #yieldsTo(party: Party): boolean {
-    if (!isWaiting(party) || (this.request.shared && party.state === State.waitingToRead)) return false;
+    if (!isWaiting(party) || (this.#state === State.shared && party.state === State.waitingToRead)) return false;
     // Two may take a place at the same moment.
     return !this.#place || party.name < this.#place.seat.name;
   }
 
-  *#keepPlace(venue: Venue, parties: Party[]): Steps {
+  *#keepPlace(parties: Party[]): Steps {
     const now = performance.now();
     if (this.#place) {
       if (now - this.#place.renewed < PLACE_KEPT_MILLISECONDS / 4) return;
@@ -149,10 +131,13 @@ export class Contender {
     }
     // Overlapping readers may never leave the lock free, so there is no point in patience with them.
     const behindReaders = parties.some((party) => isHolding(party) && party.state === State.shared);
-    // One place is enough to end starvation, and every poll would have to read each further one.
-    if (parties.some(isWaiting) || (!behindReaders && this.waited < PATIENCE_MILLISECONDS)) return;
-    const seat = yield* venue.sit(this.request.shared ? State.waitingToRead : State.waitingToWrite);
-    this.#place = seat && { venue, seat, taken: now, renewed: now };
+    // One place is enough to end starvation, and every poll would have to read each further one. Patience starts again
+    // with each, so that the annex goes away now and then and the short ways open up.
+    const isTaken = parties.some(isWaiting);
+    if (isTaken || this.#patientSince === undefined) this.#patientSince = now;
+    if (isTaken || (!behindReaders && now - this.#patientSince < PATIENCE_MILLISECONDS)) return;
+    const seat = yield* this.annex.sit(this.#state === State.shared ? State.waitingToRead : State.waitingToWrite);
+    this.#place = seat && { seat, taken: now, renewed: now };
   }
 }
 

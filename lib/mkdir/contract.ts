@@ -2,8 +2,17 @@
 // writes a record that the others can see, and holds the lock only if it then sees no record that conflicts. Of two
 // that race, the later to announce must see the earlier, so both may step back, but both can never go on.
 import { type CodedError, codedError } from '../base/index.js';
-import type { Steps } from '../steps/index.js';
-import { type Holder, State } from './record.js';
+import type { FileSystem, Steps } from '../steps/index.js';
+import { type Holder, State, type Terms } from './record.js';
+
+/** What a caller wants of a lock. */
+export interface Request extends Terms {
+  shared: boolean;
+  /** Judge another library's lock directory by the wall clock, as that library does. */
+  trustClock?: boolean | undefined;
+  /** The `fs` for work that is done later, on a timer. */
+  fs?: FileSystem | undefined;
+}
 
 /** Another contender, as its record shows it. */
 export interface Party {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import os from 'node:os';
-import { threadId } from 'node:worker_threads';
 import { codeOf } from '../base/index.js';
 import { checksum } from './checksum.js';
 
@@ -58,6 +58,9 @@ function ifProvided<T>(read: () => T): T | undefined {
   }
 }
 
+/** Loaded late, because node:worker_threads takes milliseconds to load. */
+const threadId = (): number => createRequire(process.execPath)('node:worker_threads').threadId;
+
 interface Self extends Identity {
   host: string;
   text: string;
@@ -79,7 +82,7 @@ function findSelf(): Self {
   const place = checksum([host, boot, pids, link('self/ns/time'), task !== undefined].join('\n'));
   const identity = task
     ? { place, pid, thread: Number(tid), start: task.start }
-    : { place, pid, thread: threadId, start: Math.round(performance.timeOrigin) };
+    : { place, pid, thread: threadId(), start: Math.round(performance.timeOrigin) };
   return { ...identity, host, text: formatIdentity(identity), hasProc: task !== undefined };
 }
 

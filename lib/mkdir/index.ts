@@ -1,10 +1,11 @@
 // The pure-JS engine, and the records and rules that the native engine shares with it.
+export * from './annex.js';
 export * from './contender.js';
 export * from './contract.js';
 export { jsDescriptors } from './descriptors.js';
+export { attemptDirectory } from './directory-hold.js';
 export { judge } from './identity.js';
-export * from './lock-directory.js';
+export { clearBareDirectory, judgeBareDirectory } from './lock-directory.js';
 export * from './record.js';
-export { readRoom, removeRoom } from './room.js';
-export { GONE, Seat, writeText } from './seat.js';
+export { writeText } from './seat.js';
 export * from './sharing.js';

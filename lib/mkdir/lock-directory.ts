@@ -1,149 +1,84 @@
-// The directory form of a lock: `<path>.lock/`, as proper-lockfile makes it, with a room inside.
-// Seats go in the inner directory so that taking one fails, rather than trespasses, if the outer one is another's.
+// The directory form of a lock: `<path>.lock/`, as proper-lockfile makes it, with the seat of its maker inside.
+// Nobody else adds a seat, because by then the directory might be proper-lockfile's, and the seat would trespass.
 import type { Stats } from 'node:fs';
 import path from 'node:path';
-import { codeOf } from '../base/index.js';
-import { brief, io, quietly, type Steps, succeeds, tolerate } from '../steps/index.js';
-import type { Contender, Request, Venue } from './contender.js';
-import { foreignLock, type Hold, type Miss, type Party } from './contract.js';
-import type { State } from './record.js';
-import { readRoom, removeRoom } from './room.js';
-import { GONE, Seat } from './seat.js';
-import { type Sharing, shareDirectory, sharingBeside } from './sharing.js';
+import { io, type Steps, succeeds, tolerate } from '../steps/index.js';
+import { foreignLock, type Miss, type Party, type Request } from './contract.js';
+import { parseIdentity } from './identity.js';
+import { readRoom } from './room.js';
+import { GONE, vacate } from './seat.js';
 import { forgetSilence, silenceOf } from './silence.js';
 
-// Our outer directory is empty for an instant as it comes and goes, and then looks like a lock of proper-lockfile's.
-// The sticky bit, which mkdir sets atomically, tells them apart, so a kill in that instant costs no wait for `stale`.
-const MARK = 0o1000;
-const MARKED_GRACE_MILLISECONDS = 500;
-// Another library's heartbeat is a time stamp, which may move only every 2 s.
-const UNMARKED_GRACE_MILLISECONDS = 3000;
+// Our directory is empty for an instant as it comes and goes, and then looks like a lock of proper-lockfile's. The
+// sticky bit, which mkdir sets atomically, tells them apart, so that a kill in that instant costs no wait for `stale`.
+export const MARK = 0o1000;
+export const MARKED_GRACE_MILLISECONDS = 500;
+/** Another library's heartbeat is a time stamp, which may move only every 2 s. */
+export const UNMARKED_GRACE_MILLISECONDS = 3000;
 
-const isMarked = (stats: { mode: number | bigint } | undefined): boolean => (Number(stats?.mode ?? 0) & MARK) !== 0;
+export const isMarked = (stats: Stats | undefined): boolean => ((stats?.mode ?? 0) & MARK) !== 0;
 
-export const roomIn = (lockPath: string): string => `${lockPath}${path.sep}fslatch-1`;
-
-class LockDirectory implements Venue {
-  readonly room: string;
-  marked = false;
-
-  constructor(
-    private readonly lockPath: string,
-    private readonly request: Request,
-    private readonly sharing: Sharing | undefined,
-  ) {
-    this.room = roomIn(lockPath);
-  }
-
-  /** False if another contender was faster. */
-  *create(): Steps<boolean> {
-    const began = performance.now();
-    if (!(yield* succeeds(io.mkdir(this.lockPath, 0o777 | MARK), 'EEXIST'))) return false;
-    if (!(yield* succeeds(io.mkdir(this.room, 0o777 | MARK), ...GONE, 'EEXIST'))) return false;
-    // Had we stalled between the two, our directory might have been cleared away and another library's put there.
-    this.marked = isMarked(yield* io.lstat(this.lockPath));
-    const stalled = performance.now() - began > UNMARKED_GRACE_MILLISECONDS;
-    if (!this.marked && (stalled || isMarked(yield* tolerate(io.lstat(this.room), ...GONE)))) {
-      yield* quietly(io.rmdir(this.room));
-      return false;
-    }
-    if (this.sharing) {
-      // This takes the mark off, because it would keep other users from clearing up after us.
-      this.marked = false;
-      yield* shareDirectory(this.room, this.sharing);
-      yield* shareDirectory(this.lockPath, this.sharing);
-    }
-    return true;
-  }
-
-  sit(state: State): Steps<Seat | undefined> {
-    return Seat.take(this.room, state, this.request, this.sharing);
-  }
-
-  look(seat?: Seat): Steps<Party[] | undefined> {
-    return readRoom(this.room, this.request.stale, seat?.name);
-  }
-
-  *confirm(): Steps<boolean> {
-    // proper-lockfile could not remove the directory anyway, but with a fresh time it reports ELOCKED and retries.
-    yield* quietly(brief('utimes', this.lockPath, new Date(), new Date()));
-    return true;
-  }
-
-  *leave(seat: Seat): Steps<boolean> {
-    const wasOurs = yield* seat.leave();
-    yield* this.tidy();
-    return wasOurs;
-  }
-
-  *tidy(): Steps {
-    const began = performance.now();
-    if (!(yield* removeRoom(this.room, this.request.stale))) return;
-    const stalled = performance.now() - began > MARKED_GRACE_MILLISECONDS / 2;
-    if (stalled && this.marked && !isMarked(yield* io.lstat(this.lockPath))) return;
-    yield* this.removeOuter();
-  }
-
-  /** Only an empty directory can be removed, so this never harms a holder of ours. */
-  *removeOuter(): Steps<boolean> {
-    try {
-      return yield* succeeds(io.rmdir(this.lockPath), ...GONE, 'ENOTEMPTY', 'EEXIST');
-    } catch (error) {
-      if (codeOf(error) !== 'EPERM' || !this.sharing) throw error;
-      // In a sticky folder such as /tmp only its owner may remove it. With a room in it, it stays usable.
-      if (yield* succeeds(io.mkdir(this.room), ...GONE, 'EEXIST')) yield* shareDirectory(this.room, this.sharing);
-      return false;
-    }
-  }
+export function* seatsIn(lockPath: string): Steps<string[]> {
+  return (yield* tolerate(io.readdir(lockPath), ...GONE))?.filter(parseIdentity) ?? [];
 }
 
-/** A directory without a room is another library's lock, one of ours that is half made, or not a lock at all. */
-export function* judgeBareDirectory(
-  lockPath: string,
-  { stale, trustClock }: Pick<Request, 'stale' | 'trustClock'>,
-): Steps<Miss | 'abandoned'> {
+/** Undefined if it has no seat. The dead are buried where they sit, so that the directory is not left empty. */
+export function* readLockDirectory(lockPath: string, stale: number): Steps<Party[] | undefined> {
+  const occupants = yield* readRoom(lockPath, stale);
+  if (!occupants?.length) return undefined;
+  return occupants.map((each) => ({ ...each, bury: () => vacate(lockPath + path.sep + each.name) }));
+}
+
+/** Only an empty directory can be removed, so this never harms a holder of ours. */
+export function removeIfEmpty(lockPath: string): Steps<boolean> {
+  return succeeds(io.rmdir(lockPath), ...GONE, 'ENOTEMPTY', 'EEXIST');
+}
+
+/** In a sticky folder such as /tmp, only its owner may. Another user's keeps its seat, and so stays usable. */
+function* mayRemove(lockPath: string, { uid }: Stats): Steps<boolean> {
+  const user = process.geteuid?.();
+  if (!user || user === uid) return true;
+  const folder = yield* io.stat(path.dirname(lockPath));
+  return folder?.uid === user || !isMarked(folder);
+}
+
+/** Only for one who excludes all others. */
+export function* removeLockDirectory(lockPath: string, found: Stats): Steps {
+  if (!(yield* mayRemove(lockPath, found))) return;
+  const seats = yield* seatsIn(lockPath);
+  const began = performance.now();
+  for (const seat of seats) yield* tolerate(io.unlink(lockPath + path.sep + seat), ...GONE, 'EACCES');
+  if (seats.length > 0) yield* removeEmptied(lockPath, isMarked(found), began);
+}
+
+/** Removes the directory that we emptied at `began`, unless we stalled for so long that it may be another's by now. */
+export function* removeEmptied(lockPath: string, wasMarked: boolean, began: number): Steps {
+  const stalled = performance.now() - began > (wasMarked ? MARKED_GRACE_MILLISECONDS : UNMARKED_GRACE_MILLISECONDS) / 2;
+  if (!stalled || isMarked(yield* io.lstat(lockPath))) yield* removeIfEmpty(lockPath);
+}
+
+type Judge = Pick<Request, 'stale' | 'trustClock'>;
+
+/** A directory without a seat is another library's lock, one of ours that is half made, or not a lock at all. */
+export function* judgeBareDirectory(lockPath: string, judge: Judge): Steps<Miss | 'abandoned' | 'unfinished'> {
   const names = yield* tolerate(io.readdir(lockPath), ...GONE);
-  if (!names || names.includes(path.basename(roomIn(lockPath)))) return 'changed';
+  if (!names || names.some(parseIdentity)) return 'changed';
   if (names.length > 0) throw foreignLock(lockPath, 'a directory with other contents');
   const readAt = performance.now();
-  const found = yield* io.lstatExact(lockPath);
+  const found = yield* io.lstat(lockPath);
   if (!found?.isDirectory()) return 'changed';
   const silence = silenceOf(lockPath, `${found.ino} ${found.mtime.getTime()} ${found.ctime.getTime()}`, readAt);
-  if (isMarked(found)) return silence.milliseconds > MARKED_GRACE_MILLISECONDS ? 'abandoned' : 'suspect';
-  const looksOld = Date.now() - found.mtime.getTime() > stale;
-  if ((trustClock && looksOld) || silence.milliseconds > Math.max(stale, UNMARKED_GRACE_MILLISECONDS))
-    return 'abandoned';
+  if (isMarked(found)) return silence.milliseconds > MARKED_GRACE_MILLISECONDS ? 'unfinished' : 'suspect';
+  const looksOld = Date.now() - found.mtime.getTime() > judge.stale;
+  const isSilent = silence.milliseconds > Math.max(judge.stale, UNMARKED_GRACE_MILLISECONDS);
+  if (isSilent || (judge.trustClock && looksOld)) return 'abandoned';
   return looksOld && !silence.hasMoved ? 'suspect' : 'busy';
 }
 
-/** One attempt at a lock whose name is a directory (`found`), or is free. */
-export function* attemptDirectory(
-  lockPath: string,
-  found: Stats | undefined,
-  contender: Contender,
-): Steps<Hold | Miss> {
-  const directory = new LockDirectory(lockPath, contender.request, yield* sharingBeside(lockPath));
-  if (!found) {
-    try {
-      return (yield* directory.create()) ? yield* contender.attempt(directory, true) : 'changed';
-    } catch (error) {
-      yield* quietly(directory.tidy());
-      throw error;
-    }
-  }
-  directory.marked = isMarked(found);
-  const room = yield* tolerate(io.lstat(directory.room), ...GONE);
-  if (room && !room.isDirectory()) throw foreignLock(lockPath, 'a directory with other contents');
-  if (room && (directory.marked || !isMarked(room))) return yield* contender.attempt(directory);
-  if (room) {
-    // A marked room in an unmarked directory: its maker stalled (see `create`), and has yet to take it back.
-    const silence = silenceOf(directory.room, `${room.ino} ${room.ctimeMs}`, performance.now());
-    if (silence.milliseconds > MARKED_GRACE_MILLISECONDS) yield* removeRoom(directory.room, contender.request.stale);
-    return 'collided';
-  }
-  const verdict = yield* judgeBareDirectory(lockPath, contender.request);
-  if (verdict !== 'abandoned') return verdict;
+/** Removes a bare directory that nobody tends. `recovered` if it was another library's lock. */
+export function* clearBareDirectory(lockPath: string, judge: Judge): Steps<Miss | 'recovered'> {
+  const verdict = yield* judgeBareDirectory(lockPath, judge);
+  if (verdict !== 'abandoned' && verdict !== 'unfinished') return verdict;
   forgetSilence(lockPath);
-  if ((yield* directory.removeOuter()) && !directory.marked) contender.clearedAbandoned = true;
-  return 'changed';
+  return (yield* removeIfEmpty(lockPath)) && verdict === 'abandoned' ? 'recovered' : 'changed';
 }

@@ -6,7 +6,7 @@ import { hasCrashed, type Party } from './contract.js';
 import { type Identity, judge, parseIdentity } from './identity.js';
 import { pidWasReused } from './pid-reuse.js';
 import { type LockRecord, parseRecord, State } from './record.js';
-import { CLEARING, GONE, isForsaken } from './seat.js';
+import { CLEARING, GONE, isForsaken, VACANT } from './seat.js';
 import { forgetSilence, silenceOf } from './silence.js';
 
 /** A waiter that has not renewed its place for this long is stopped or stalled, and holds nobody up. */
@@ -69,11 +69,12 @@ export function* readRoom(room: string, stale: number, except?: string): Steps<O
     const who = name === except ? undefined : parseIdentity(name);
     if (!who) continue;
     const file = room + path.sep + name;
+    const isVacant = name.endsWith(VACANT);
     const readAt = performance.now();
-    const text = yield* readSeat(file);
+    const text = isVacant ? '' : yield* readSeat(file);
     if (text === undefined) continue;
     const record = text ? parseRecord(text) : undefined;
-    const life = yield* vitality(file, who, record, readAt, stale);
+    const life = isVacant ? 'dead' : yield* vitality(file, who, record, readAt, stale);
     occupants.push({
       name,
       text: text ?? '',

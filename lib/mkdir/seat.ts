@@ -2,8 +2,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { codedError } from '../base/index.js';
 import { brief, type FileSystem, io, quietly, runAsync, type Steps, succeeds, tolerate } from '../steps/index.js';
+import type { Request } from './contract.js';
 import { self } from './identity.js';
-import { BEAT_AT, formatBeat, formatRecord, State, type Terms } from './record.js';
+import { BEAT_AT, formatBeat, formatRecord, State } from './record.js';
 import { NO_FOLLOW, type Sharing, shareFile } from './sharing.js';
 
 /** The codes for "that room, or that seat, is no more". The lock's name may have become a file. */
@@ -12,13 +13,15 @@ export const GONE = ['ENOENT', 'ENOTDIR'];
 /** A clearing seat says so in its name and stays empty, because clearing up has to work on a full disk. */
 export const CLEARING = '.clearing';
 
+export const VACANT = '.vacant';
+
 const RETRY_MILLISECONDS = 500;
 
 // Two copies of this package can share a thread, so a counter alone would not make names unique.
 const COPY = Math.random().toString(36).slice(2, 10);
 let serial = 0;
 
-/** Seats of ours that could not be removed. They name a live process, so nobody else would ever clear them. */
+/** Seats that we could not give up. They name a live process, so nobody else would ever clear them. */
 const forsaken = new Set<string>();
 
 export const isForsaken = (file: string): boolean => forsaken.has(file);
@@ -28,24 +31,26 @@ export function* writeText(fd: number, text: string, position: number): Steps {
   if (written < text.length) throw codedError('ENOSPC', 'no space left on device for the record of a lock');
 }
 
-function removeLater(file: string, fileSystem: FileSystem | undefined): void {
+/** Takes a seat from its owner but leaves it in its directory. True for the one caller that did so. */
+export function* vacate(file: string): Steps<boolean> {
+  return !file.endsWith(VACANT) && (yield* succeeds(io.rename(file, file + VACANT), ...GONE));
+}
+
+function tryLater(file: string, giveUp: () => Steps<boolean>, fileSystem: FileSystem | undefined): void {
   forsaken.add(file);
   setTimeout(() => {
-    runAsync(tolerate(io.unlink(file), ...GONE), fileSystem).then(
+    runAsync(giveUp(), fileSystem).then(
       () => forsaken.delete(file),
-      () => removeLater(file, fileSystem),
+      () => tryLater(file, giveUp, fileSystem),
     );
   }, RETRY_MILLISECONDS).unref();
 }
 
-export interface SeatTerms extends Terms {
-  /** The `fs` for work that is done later, on a timer. */
-  fs?: FileSystem | undefined;
-}
+type SeatTerms = Omit<Request, 'shared'>;
 
 /**
  * One contender's file in a room. Its name is never used twice, so whoever removes it cannot hit a newer lock, and it
- * is never renamed, because a listing that overlaps a rename may show neither name.
+ * is not renamed while it counts, because a listing that overlaps a rename may show neither name.
  */
 export class Seat {
   readonly name: string;
@@ -59,8 +64,14 @@ export class Seat {
     this.#terms = terms;
   }
 
-  /** Announces `state`. Gives undefined if there is no such room. */
-  static *take(room: string, state: State, terms: SeatTerms, sharing?: Sharing): Steps<Seat | undefined> {
+  /** Announces `state`. Undefined if there is no such room. `keepsName`: others may rely on the room not being empty. */
+  static *take(
+    room: string,
+    state: State,
+    terms: SeatTerms,
+    sharing?: Sharing,
+    keepsName = false,
+  ): Steps<Seat | undefined> {
     const seat = new Seat(room, state, terms);
     const record = formatRecord(state, terms);
     const fd = yield* tolerate(io.open(seat.#file, 'wx'), ...GONE);
@@ -73,7 +84,7 @@ export class Seat {
         yield* io.close(fd);
       }
     } catch (error) {
-      yield* quietly(seat.leave());
+      yield* quietly(keepsName ? seat.vacate() : seat.leave());
       throw error;
     }
     return seat;
@@ -98,17 +109,26 @@ export class Seat {
     return this.write(formatBeat(this.#beat), BEAT_AT);
   }
 
-  /** False if the seat was taken from us. */
-  *leave(): Steps<boolean> {
+  /** Removes the seat. False if it was taken from us. */
+  leave(): Steps<boolean> {
+    return this.#giveUp(() => succeeds(io.unlink(this.#file), ...GONE));
+  }
+
+  /** Gives up the seat but leaves it in place. False if it was taken from us. */
+  vacate(): Steps<boolean> {
+    return this.#giveUp(() => vacate(this.#file));
+  }
+
+  *#giveUp(how: () => Steps<boolean>): Steps<boolean> {
     try {
-      return yield* succeeds(io.unlink(this.#file), ...GONE);
+      return yield* how();
     } catch {
       // A program that never returns to its event loop would get no later chance.
       try {
-        yield* tolerate(io.unlink(this.#file), ...GONE);
+        yield* how();
         return true;
       } catch (error) {
-        removeLater(this.#file, this.#terms.fs);
+        tryLater(this.#file, how, this.#terms.fs);
         throw error;
       }
     }
