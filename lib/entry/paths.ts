@@ -1,1 +1,16 @@
-export {};
+export {
+  acquireLock,
+  acquireLockSync,
+  type Holder,
+  type InspectOptions,
+  inspectLock,
+  inspectLockSync,
+  type Lock,
+  type LockOptions,
+  type LockStatus,
+  type TryLockOptions,
+  tryAcquireLock,
+  tryAcquireLockSync,
+  withLock,
+  withLockSync,
+} from '../path/index.js';
