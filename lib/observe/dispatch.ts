@@ -5,11 +5,30 @@ import type { Key, Path } from './values.js';
 
 const LONGEST_CHAIN = 1000;
 
-/** `toReversed` would make each write a tenth slower. */
-function reversed(trail: Path): Path {
-  const path: Path = new Array(trail.length);
-  for (let index = 0; index < path.length; index++) path[index] = trail[path.length - 1 - index] as Key;
-  return path;
+// Both of these are linked lists, because growing arrays made up a third of the cost of a write.
+
+/** The way down from a node to the one that changed. */
+type Trail = { key: Key; rest: Trail; length: number } | undefined;
+
+interface Delivery {
+  subscription: Subscription;
+  change: Change;
+  next: Delivery | undefined;
+}
+
+function prepend(key: Key, rest: Trail): Trail {
+  return { key, rest, length: (rest?.length ?? 0) + 1 };
+}
+
+/** A copy of `change`, for a listener at the start of `trail`. */
+function seenFrom(trail: Trail, change: Change): Change {
+  const path: Path = new Array((trail?.length ?? 0) + change.path.length);
+  let level = 0;
+  for (let step = trail; step; step = step.rest) path[level++] = step.key;
+  const { type, index, oldValue, newValue } = change;
+  if (type === 'splice') return { type, path, index, oldValue, newValue };
+  path[level] = change.path[0] as Key;
+  return { type, path, oldValue, newValue };
 }
 
 /**
@@ -17,14 +36,15 @@ function reversed(trail: Path): Path {
  * one before; calling them at once would give the later listeners the two in the wrong order.
  */
 export class Dispatcher {
-  #queue: { subscription: Subscription; change: Change }[] = [];
+  #first: Delivery | undefined;
+  #last: Delivery | undefined;
   #held = false;
 
   /** `change.path` starts at `node`, which has just been changed. */
   report(node: Node, change: Change): void {
     if (node.tree.tooDeep(node)) return;
-    node.tree.dialect?.changed(node.raw, { ...change, path: [...change.path] });
-    this.#climb(node, change.path, change);
+    node.tree.dialect?.changed(node.raw, change);
+    this.#climb(node, undefined, change);
     if (!this.#held) this.#deliver();
   }
 
@@ -39,32 +59,32 @@ export class Dispatcher {
     }
   }
 
-  /** `trail` is the path from `start`, backwards. */
-  #climb(start: Node, trail: Path, change: Change): void {
-    for (let node = start; ; ) {
+  #climb(start: Node, below: Trail, change: Change): void {
+    for (let node = start, trail = below; ; ) {
       if (node.subscriptions) this.#collect(node, node.subscriptions, trail, change);
       const { place, raw } = node;
       if (!place) return;
       if (node.shared || place.parent.raw[place.key] !== raw) {
         for (const each of node.places()) {
-          for (const key of each.keysOf(raw)) this.#climb(each.parent, [...trail, key], change);
+          for (const key of each.keysOf(raw)) this.#climb(each.parent, prepend(key, trail), change);
         }
         return;
       }
-      trail.push(place.key);
+      trail = prepend(place.key, trail);
       node = place.parent;
     }
   }
 
-  #collect(node: Node, subscriptions: readonly Subscription[], trail: Path, original: Change): void {
+  #collect(node: Node, subscriptions: readonly Subscription[], trail: Trail, original: Change): void {
     for (const subscription of subscriptions) {
-      const { type, index, oldValue, newValue } = original;
-      const path = reversed(trail);
-      const change = (
-        type === 'splice' ? { type, path, index, oldValue, newValue } : { type, path, oldValue, newValue }
-      ) as Change;
+      const change = seenFrom(trail, original);
       if (subscription.first) subscription.listener(change);
-      else if (!subscription.wants || subscription.wants(change, node.raw)) this.#queue.push({ subscription, change });
+      else if (!subscription.wants || subscription.wants(change, node.raw)) {
+        const delivery = { subscription, change, next: undefined };
+        if (this.#last) this.#last.next = delivery;
+        else this.#first = delivery;
+        this.#last = delivery;
+      }
     }
   }
 
@@ -72,17 +92,18 @@ export class Dispatcher {
   #deliver(): void {
     let failure: { error: unknown } | undefined;
     this.#held = true;
-    for (let round = 0; this.#queue.length > 0; round++) {
-      const due = this.#queue;
-      this.#queue = [];
+    for (let round = 0; this.#first; round++) {
+      let due: Delivery | undefined = this.#first;
+      this.#first = undefined;
+      this.#last = undefined;
       if (round === LONGEST_CHAIN) {
         failure = { error: codedError('ELIMIT', `listeners changed the data ${round} times in answer to each other`) };
         break;
       }
-      for (const { subscription, change } of due) {
-        const { listener, active } = subscription;
+      for (; due; due = due.next) {
+        const { listener, active } = due.subscription;
         try {
-          if (active) listener(change);
+          if (active) listener(due.change);
         } catch (error) {
           failure ??= { error };
         }

@@ -36,8 +36,9 @@ export function changed(node: Node, key: Key, before: unknown, after: unknown, f
 /** Stores an admitted value under a key of an object, or an index within an array. */
 export function write(node: Node, key: Key, value: unknown, fresh = false): void {
   const before = dataAt(node.raw, key);
-  if (value === ABSENT) delete node.raw[key];
-  else put(node.raw, key, value);
+  // A hidden property of that name would stay hidden.
+  if (value === ABSENT || before === ABSENT) delete node.raw[key];
+  if (value !== ABSENT) put(node.raw, key, value);
   changed(node, key, before, value, fresh);
 }
 

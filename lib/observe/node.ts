@@ -19,6 +19,8 @@ export class Node {
   /** Nearly every node has just one holder, so the first needs no Map. */
   place: Place | undefined;
   otherPlaces: Map<Node, Place> | undefined;
+  /** The child last read by name. Most code reads the same path again and again. */
+  recent: Node | undefined;
 
   constructor(tree: Tree, raw: Container) {
     this.tree = tree;
@@ -72,6 +74,7 @@ export class Node {
   drop(value: unknown): void {
     const child = typeof value === 'object' && value !== null ? this.tree.nodes.get(value) : undefined;
     if (!child) return;
+    if (child === this.recent) this.recent = undefined;
     const place = child.#placeIn(this);
     if (place && --place.count === 0 && child.#unlink(this)) child.unlinkChildren();
   }

@@ -1,8 +1,11 @@
+import { codedError } from '../base/index.js';
 import { arrayMethods, SEARCHES } from './array-methods.js';
 import { admitted, admittedItems, changed, splice, write } from './edits.js';
 import type { Node } from './node.js';
 import { NODE, rawOf } from './proxies.js';
 import { ABSENT, type Container, dataAt, dataOf, type Key, put, toIndex } from './values.js';
+
+const WIDEST_GAP = 2 ** 24;
 
 /** The proxy of `node`, made when it is first asked for. */
 export function viewOf(node: Node): Container {
@@ -16,16 +19,22 @@ function dataKey(raw: Container, name: string | symbol): Key | undefined {
   return Array.isArray(raw) ? toIndex(name) : name;
 }
 
+/** Every hole is reported, and perhaps filled, so a mistaken `list[id] = x` must not run for minutes. */
+function gap(length: number): unknown[] {
+  if (length <= WIDEST_GAP) return new Array(length);
+  throw codedError('ELIMIT', `this would leave ${length} holes in an array; use an object for keys so far apart`);
+}
+
 function resize(node: Node, array: unknown[], value: unknown): true {
   const length = +(value as number);
   if (length !== length >>> 0) throw new RangeError('Invalid array length');
   const index = Math.min(length, array.length);
-  splice(node, index, array.length - index, admittedItems(node, index, new Array(length - index)));
+  splice(node, index, array.length - index, admittedItems(node, index, gap(length - index)));
   return true;
 }
 
 function extend(node: Node, array: unknown[], index: number, value: unknown): true {
-  const items = new Array(index - array.length);
+  const items = gap(index - array.length);
   items.push(value);
   splice(node, array.length, 0, admittedItems(node, array.length, items));
   return true;
@@ -40,6 +49,14 @@ class Traps implements ProxyHandler<Container> {
 
   get(raw: Container, name: string | symbol, receiver: unknown): unknown {
     if (name === NODE) return this.#node;
+    const { recent } = this.#node;
+    if (
+      recent?.place?.key === name &&
+      recent.place.parent.raw === raw &&
+      raw[name] === recent.raw &&
+      Object.isExtensible(raw)
+    )
+      return recent.proxy;
     const property = Object.getOwnPropertyDescriptor(raw, name);
     if (property === undefined) return this.#inherited(raw, name, receiver);
     if (property.get) return property.get.call(receiver);
@@ -87,6 +104,7 @@ class Traps implements ProxyHandler<Container> {
 
   defineProperty(raw: Container, name: string | symbol, wanted: PropertyDescriptor): boolean {
     const node = this.#node;
+    node.recent = undefined;
     if (Array.isArray(raw) && name === 'length' && 'value' in wanted) {
       resize(node, raw, wanted.value);
       return !('writable' in wanted) || Reflect.defineProperty(raw, name, { writable: Boolean(wanted.writable) });
@@ -109,9 +127,9 @@ class Traps implements ProxyHandler<Container> {
     if (Array.isArray(raw) && (key as number) >= raw.length) {
       if (!enumerable || !('value' in property))
         throw new TypeError('A new element must be enumerable and have a value');
-      const gap = admittedItems(node, raw.length, new Array((key as number) - raw.length));
+      const before = admittedItems(node, raw.length, gap((key as number) - raw.length));
       node.tree.dispatcher.batch(() => {
-        splice(node, raw.length, 0, gap.concat([property.value]));
+        splice(node, raw.length, 0, before.concat([property.value]));
         Object.defineProperty(raw, name, { writable: Boolean(writable), configurable: Boolean(configurable) });
       });
       return true;
@@ -139,6 +157,8 @@ class Traps implements ProxyHandler<Container> {
     // A proxy must give the very value of a property that can never change.
     const fixed = !property.writable && !property.configurable;
     if (key === undefined || fixed || !property.enumerable || node.tree.tooDeep(node, 1)) return property.value;
-    return viewOf(node.child(key, property.value));
+    const child = node.child(key, property.value);
+    if (node.tree.depth === Infinity) node.recent = child;
+    return viewOf(child);
   }
 }

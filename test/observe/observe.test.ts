@@ -123,6 +123,16 @@ describe('objects', () => {
     expect([snapshot(proxy), changes]).toEqual([{ o: { inner: { n: 1 } }, list: [1, 2] }, []]);
   });
 
+  test('reads what was frozen after it had been read', () => {
+    const data = { a: { inner: { n: 1 } }, b: { inner: { n: 2 } } };
+    const proxy = observe(data);
+    const read = () => [proxy.a.inner.n, proxy.b.inner.n];
+    read();
+    Object.freeze(data.a);
+    Object.defineProperty(proxy.b, 'inner', { writable: false, configurable: false });
+    expect(read()).toEqual([1, 2]);
+  });
+
   test('does not report a write to an object that inherits from the proxy', () => {
     const { proxy, changes } = watched({ n: 1 });
     Object.create(proxy).n = 2;
@@ -196,6 +206,7 @@ describe('arrays', () => {
     const { proxy, changes } = watched([2, 1]);
     expect(() => proxy.sort(() => expect.unreachable('no order'))).toThrow('no order');
     expect(() => (proxy.length = -1)).toThrow(RangeError);
+    expect(() => (proxy[4e9] = 1)).toThrow('ELIMIT');
     expect([snapshot(proxy), changes]).toEqual([[2, 1], []]);
   });
 
