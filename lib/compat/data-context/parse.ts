@@ -25,9 +25,9 @@ export function mergeText(context: Container, text: Text, reviver: unknown, appe
  * Parses extended JSON. Text that starts with no value gives `undefined`; other bad text is a `SyntaxError` with
  * `position`, `line` and `column`. With `createDataContext` the result is a context. Given a context, it merges into it.
  */
+export function parse<T = unknown>(text: Text, reviver?: Reviver | null): T;
 export function parse<T = Record<string, unknown>>(text: Text, reviver: typeof createDataContext): DataContext<T>;
 export function parse<T extends { _isDataContext: true }>(text: Text, context: T): T;
-export function parse<T = unknown>(text: Text, reviver?: Reviver | null): T;
 export function parse(text: Text, reviver?: unknown): unknown {
   if (forest.owns(reviver)) {
     mergeText(reviver as Container, text, undefined, true);
@@ -38,12 +38,12 @@ export function parse(text: Text, reviver?: unknown): unknown {
 }
 
 /** `parse`, with its result or its error in a promise. */
+export function parsePromise<T = unknown>(text: Text, reviver?: Reviver | null): Promise<T>;
 export function parsePromise<T = Record<string, unknown>>(
   text: Text,
   reviver: typeof createDataContext,
 ): Promise<DataContext<T>>;
 export function parsePromise<T extends { _isDataContext: true }>(text: Text, context: T): Promise<T>;
-export function parsePromise<T = unknown>(text: Text, reviver?: Reviver | null): Promise<T>;
 export async function parsePromise(text: Text, reviver?: unknown): Promise<unknown> {
   return parse(text, reviver as Reviver);
 }

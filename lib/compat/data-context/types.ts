@@ -66,7 +66,7 @@ export interface ContextMembers {
   /** Compact text; with `true`, a patch that replaces everything. */
   toString(asPatch?: boolean): string;
   /** Merges text in the incremental format into this context. */
-  overwritingData(text: string | undefined, reviver?: Reviver | null): void;
+  overwritingData(text: string | undefined, reviver?: Reviver | ((data: never) => unknown) | null): void;
   /** The changes in the incremental format, or `undefined` if there are none. */
   stringifyChanges(
     replacer?: Replacer,

@@ -1,0 +1,3 @@
+import { suite } from '../../vitest.config.mjs';
+
+export default suite(['test/browser/**/*.test.ts']);
