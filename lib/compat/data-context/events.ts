@@ -5,6 +5,20 @@ type Listener = (...args: unknown[]) => unknown;
 
 const QUIET_PERIOD = 10;
 
+let caught: unknown[] | undefined;
+
+/** Runs `edit` to its end even if listeners throw, and returns what they threw. */
+export function despiteListeners(edit: () => void): unknown[] {
+  const outer = caught;
+  caught = [];
+  try {
+    edit();
+    return caught;
+  } finally {
+    caught = outer;
+  }
+}
+
 /** The listeners of one context. */
 export class Events {
   /** Each list is replaced, never changed, so that listeners may come and go during a call. */
@@ -42,7 +56,12 @@ export class Events {
       if (!due || !isActive) this.#remove(name, listener);
       if (!due) continue;
       called = true;
-      if (!listener(...args)) this.#remove(name, listener);
+      try {
+        if (!listener(...args)) this.#remove(name, listener);
+      } catch (error) {
+        if (!caught) throw error;
+        caught.push(error);
+      }
     }
     return called;
   }
