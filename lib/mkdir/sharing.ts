@@ -1,7 +1,7 @@
 // Whoever may write to a folder may take the locks in it, so what we create there gets the folder's access.
 import fs from 'node:fs';
 import path from 'node:path';
-import { io, type Steps, tolerate } from '../steps/index.js';
+import { io, Recent, type Steps, tolerate } from '../steps/index.js';
 
 export interface Sharing {
   mode: number;
@@ -14,12 +14,20 @@ export const NO_FOLLOW = fs.constants.O_NOFOLLOW ?? 0;
 
 const NOT_OURS_TO_CHANGE = ['EPERM', 'EACCES', 'EINVAL', 'ENOSYS', 'ENOTSUP', 'EOPNOTSUPP'];
 
+function* sharingOf(folder: string): Steps<Sharing | undefined> {
+  const user = process.geteuid?.();
+  const found = user === undefined ? undefined : yield* io.stat(folder);
+  if (!found || (found.uid === user && (found.mode & 0o022) === 0)) return undefined;
+  return { mode: (found.mode & 0o777) | 0o700, uid: user === 0 ? found.uid : -1, gid: found.gid };
+}
+
+const recent = new Recent<Sharing | undefined>();
+
 /** Undefined where only this user can write beside `lockPath`, or on Windows, where access is inherited. */
 export function* sharingBeside(lockPath: string): Steps<Sharing | undefined> {
-  const user = process.geteuid?.();
-  const folder = user === undefined ? undefined : yield* io.stat(path.dirname(lockPath));
-  if (!folder || (folder.uid === user && (folder.mode & 0o022) === 0)) return undefined;
-  return { mode: (folder.mode & 0o777) | 0o700, uid: user === 0 ? folder.uid : -1, gid: folder.gid };
+  const folder = path.dirname(lockPath);
+  const known = recent.get(folder);
+  return known ? known.value : recent.set(folder, yield* sharingOf(folder));
 }
 
 function* share(fd: number, { uid, gid }: Sharing, mode: number): Steps {

@@ -82,7 +82,8 @@ class KernelHold implements Hold {
       done = !isNamed || (mayRemove && (yield* removeLockFile(this.file.path)));
       return isNamed;
     } finally {
-      yield* done ? this.#close() : this.withdraw(true);
+      // Locks on a file that has lost its name guard nothing, so closing is enough for them.
+      yield* done ? this.file.close() : this.withdraw(true);
     }
   }
 

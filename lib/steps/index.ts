@@ -4,4 +4,5 @@ export * from './interruptible.js';
 export * from './io.js';
 export * from './locality.js';
 export * from './real-path.js';
+export * from './recent.js';
 export * from './step.js';

@@ -3,7 +3,15 @@ import { codeOf } from '../base/index.js';
 import { perform, type Step, type Steps, type Surroundings } from './step.js';
 
 type Callback = (error: unknown, value: never) => void;
-type Calls = Record<string, ((...args: unknown[]) => never) & { native?: (...args: unknown[]) => never }>;
+type FsFunction = ((...args: unknown[]) => never) & { native?: (...args: unknown[]) => never };
+
+// Joining the name anew for each call would cost as much as some of the calls do.
+const syncNames = new Map<string, string>();
+
+function syncName(name: string): string {
+  if (!syncNames.has(name)) syncNames.set(name, `${name}Sync`);
+  return syncNames.get(name) as string;
+}
 
 /** A call of `node:fs`, looked up when it is made, so that a caller's own `fs` or a test's wrapper is used. */
 class Call<T> implements Step<T> {
@@ -18,28 +26,26 @@ class Call<T> implements Step<T> {
   }
 
   sync(around: Surroundings): T {
-    return this.call(around, `${this.name}Sync`, this.args);
+    return this.#find(around, syncName(this.name)).apply(around.fs, this.args);
   }
 
   start(around: Surroundings, resolve: (value: T) => void, reject: (error: unknown) => void): undefined {
     const done: Callback = (error, value) => (error ? reject(error) : resolve(value));
-    this.call(around, this.name, [...this.args, done]);
+    this.#find(around, this.name).call(around.fs, ...this.args, done);
   }
 
-  protected call(around: Surroundings, name: string, args: unknown[]): T {
-    const calls = around.fs as unknown as Calls;
-    const call = calls[name] as Calls[string];
-    // Only realpath has a native form. It is faster, and it gives the true case of a name.
-    return (call.native ?? call).apply(calls, args);
+  #find(around: Surroundings, name: string): (...args: unknown[]) => never {
+    const found = around.fs[name as never] as FsFunction;
+    // The native form is faster, and it gives the true case of a name.
+    return (this.name === 'realpath' && found.native) || found;
   }
 }
 
 /** Absence is an ordinary answer here, and an exception would cost more than the call. */
 class Lookup<T> extends Call<T | undefined> {
   override sync(around: Surroundings): T | undefined {
-    const [path, options] = this.args;
     try {
-      return this.call(around, `${this.name}Sync`, [path, { ...(options as object), throwIfNoEntry: false }]);
+      return super.sync(around);
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined;
       throw error;
@@ -61,8 +67,11 @@ export function slow<T = void>(name: string, ...args: unknown[]): Steps<T> {
   return perform(new Call<T>(name, args, false));
 }
 
+const ROUNDED = { bigint: false, throwIfNoEntry: false };
+const EXACT = { bigint: true, throwIfNoEntry: false };
+
 const lookUp = <T>(name: string, path: string, bigint: boolean): Steps<T | undefined> =>
-  perform(new Lookup<T>(name, [path, { bigint }], true));
+  perform(new Lookup<T>(name, [path, bigint ? EXACT : ROUNDED], true));
 
 /** The usual calls of `node:fs` as steps. The stat calls on a path give undefined where there is no such file. */
 export const io = {

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { codedError, codeOf, outOfRange, wrongType } from '../base/index.js';
 import { io } from './io.js';
 import { workIn } from './locality.js';
+import { Recent } from './recent.js';
 import { type Steps, tolerate } from './step.js';
 
 // Linux's own limit.
@@ -24,11 +25,16 @@ export function absolutePath(value: string | URL, name = 'path'): string {
   return text.startsWith('/') && process.platform !== 'win32' ? text : from(process.cwd(), text);
 }
 
+// Only these are remembered. Should one turn into a symlink, it still leads to the right place; a remembered target might not.
+const alreadyReal = new Recent<true>();
+
 /** The real form of the folder that holds `file`, with the file's own name left as it is. */
 export function* realParent(file: string): Steps<string> {
   const folder = path.dirname(file);
   try {
-    return from(yield* io.realpath(folder), path.basename(file));
+    const real = alreadyReal.get(folder) ? folder : yield* io.realpath(folder);
+    if (real === folder && !alreadyReal.get(folder)) alreadyReal.set(folder, true);
+    return from(real, path.basename(file));
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error;
     const { errno, syscall } = error as NodeJS.ErrnoException;
