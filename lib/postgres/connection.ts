@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import type { Client, ClientConfig } from 'pg';
 import { codedError, codeOf, messageOf } from '../base/index.js';
 import { WaitQueue } from '../mutex/index.js';
@@ -15,15 +16,26 @@ export type Row = (string | null)[];
 // An application may have changed how pg parses each type, for the whole process.
 const AS_TEXT = { getTypeParser: () => String };
 
+async function loadPg(): Promise<{ Client: typeof Client }> {
+  try {
+    return (await import('pg')).default;
+  } catch (cause) {
+    try {
+      // Bundlers follow import(), but some test runners refuse it.
+      return createRequire(__filename)('pg');
+    } catch {
+      const message = 'fslatch/postgres needs the package "pg", which could not be loaded; run: npm install pg';
+      throw codedError('ERR_MODULE_NOT_FOUND', message, { cause });
+    }
+  }
+}
+
 async function makeClient(connection: string | object): Promise<Client> {
-  const pg = await import('pg').catch((cause) => {
-    const message = 'fslatch/postgres needs the package "pg", which could not be loaded; run: npm install pg';
-    throw codedError(codeOf(cause) ?? 'ERR_MODULE_NOT_FOUND', message, { cause });
-  });
+  const pg = await loadPg();
   const given: ClientConfig = typeof connection === 'string' ? { connectionString: connection } : connection;
   // The options of a pool hide their password from a spread.
   const config = { fallback_application_name: 'fslatch', keepAlive: true, ...given, password: given.password };
-  const client = new pg.default.Client({ ...config, types: AS_TEXT } as ClientConfig);
+  const client = new pg.Client({ ...config, types: AS_TEXT } as ClientConfig);
   // pg would give up on a statement that the server goes on with. A URL or pg.defaults can set this too, so the
   // config is too early a place to turn it off.
   (client as unknown as { connectionParameters: ClientConfig }).connectionParameters.query_timeout = 0;
