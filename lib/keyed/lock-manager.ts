@@ -1,5 +1,6 @@
 import { checkFunction, Deadline } from '../base/index.js';
 import type { LockMode } from './backend.js';
+import { DirectoryBackend } from './directory.js';
 import type { NamedLock } from './named-lock.js';
 import {
   checkManagerOptions,
@@ -41,7 +42,8 @@ export class LockManager {
 
   constructor(options: LockManagerOptions = {}) {
     checkManagerOptions(options);
-    this.#scope = new Scope(options.backend);
+    const { backend, directory } = options;
+    this.#scope = new Scope(directory === undefined ? backend : new DirectoryBackend(directory));
     this.#timeout = options.timeout;
     this.#maxPending = options.maxPending ?? Infinity;
     this.#plainTerms = { mode: 'exclusive', ifAvailable: false, maxPending: this.#maxPending, wait: undefined };
