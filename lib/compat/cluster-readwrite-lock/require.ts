@@ -1,0 +1,3 @@
+import { ClusterReadwriteLock } from './index.js';
+
+export = ClusterReadwriteLock;
