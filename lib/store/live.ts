@@ -1,0 +1,154 @@
+// The data in memory, and the edits that make it differ from what is saved.
+import { batch, type Change, onChange, onChangeFirst, type Path, rawOf, track } from '../observe/index.js';
+import { toJson } from './admit.js';
+import { applyLive } from './apply.js';
+import { Draft, undone } from './changes/draft.js';
+import { type Edit, editOf, inverse } from './changes/edit.js';
+import { type Conflict, merge } from './changes/merge.js';
+import { stamp } from './journal/guards.js';
+import { at, type Composite, type Json } from './json.js';
+
+/** A change to a store's data, and whether it was made here or read from the file. */
+export type StoreChange = Change & { source: 'local' | 'external' };
+
+export interface LiveHooks {
+  file: string;
+  /** Whether edits may go into a journal. */
+  journal: boolean;
+  /** Sees each value that is assigned, before it is checked, and returns what to go on with. */
+  prepare(value: unknown): unknown;
+  /** The transaction that the calling code runs in. */
+  author(): object | undefined;
+  /** After each local edit. Must not throw. */
+  edited(): void;
+  changed(change: StoreChange): void;
+  /** For the error of a listener, when nobody made the change who could be told. */
+  failed(error: unknown): void;
+}
+
+export class Live {
+  readonly data: Composite;
+  readonly raw: Composite;
+  pending: Edit[] = [];
+  readonly #hooks: LiveHooks;
+  readonly #untold: StoreChange[] = [];
+  /** Set while the store itself changes the data. */
+  #source: StoreChange['source'] | undefined;
+
+  constructor(raw: Composite, hooks: LiveHooks) {
+    this.raw = raw;
+    this.#hooks = hooks;
+    this.data = track(raw, { admit: (value, path) => this.#admit(value, path) });
+    onChangeFirst(this.data, (change) => this.#record(change));
+    onChange(this.data, () => {
+      // The two listeners hear the same changes in the same order, but only the first at the time of each.
+      this.#untold.splice(0).forEach((change) => void hooks.changed(change));
+    });
+  }
+
+  /** What is saved, as far as we know. It shares objects with the live data, so use it before that changes. */
+  base(): Composite {
+    return undone(this.raw, this.pending);
+  }
+
+  /** Makes `theirs` the saved state, and the live data that with our edits on top. */
+  absorb(theirs: Composite): Conflict[] {
+    return this.#rebase(0, theirs, () => false, 'external');
+  }
+
+  /** Takes back the edits for which `isDoomed` holds, and keeps the others, even those that came in between. */
+  rollBack(isDoomed: (author: object | undefined) => boolean): Conflict[] {
+    let conflicts: Conflict[] = [];
+    this.#changing('local', () => {
+      const last = this.pending.splice(this.pending.findLastIndex((edit) => !isDoomed(edit.author)) + 1);
+      for (const edit of last.reverse()) applyLive(this.data, inverse(edit));
+      const first = this.pending.findIndex((edit) => isDoomed(edit.author));
+      if (first >= 0) conflicts = this.#rebase(first, undone(this.raw, this.pending.slice(first)), isDoomed, 'local');
+    });
+    return conflicts.filter((conflict) => conflict.kept === 'theirs');
+  }
+
+  /** Moves the edits from `first` on onto `onto`, one author's run at a time, so that each keeps its author. */
+  #rebase(
+    first: number,
+    onto: Composite,
+    skip: (author?: object) => boolean,
+    source: StoreChange['source'],
+  ): Conflict[] {
+    const runs = runsOf(this.pending.slice(first));
+    const states = [this.raw];
+    for (const run of runs.toReversed())
+      states.push(run.length > 0 ? undone(states.at(-1) as Composite, run) : this.raw);
+    states.reverse();
+
+    const pending = this.pending.slice(0, first);
+    let [theirs, incoming, conflicts] = [onto, [] as Edit[], [] as Conflict[]];
+    for (const [index, run] of runs.entries()) {
+      const author = run[0]?.author;
+      if (skip(author)) continue;
+      const merged = merge({ base: states[index] as Composite, ours: states[index + 1] as Composite, theirs }, run);
+      const draft = new Draft(theirs);
+      for (const edit of merged.outgoing) {
+        draft.apply(edit);
+        if (this.#hooks.journal) stamp(edit, draft.root);
+        pending.push(Object.assign(edit, { author }));
+      }
+      [theirs, incoming, conflicts] = [draft.root, merged.incoming, conflicts.concat(merged.conflicts)];
+    }
+    this.#changing(source, () => {
+      for (const edit of incoming) applyLive(this.data, edit);
+      this.pending = pending;
+    });
+    return conflicts;
+  }
+
+  /** Listeners hear of the changes when all are made. */
+  #changing(source: StoreChange['source'], change: () => void): void {
+    const outer = this.#source;
+    let done = false;
+    try {
+      batch(this.data, () => {
+        this.#source = source;
+        try {
+          change();
+          done = true;
+        } finally {
+          this.#source = outer;
+        }
+      });
+    } catch (error) {
+      if (!done) throw error;
+      this.#hooks.failed(error);
+    }
+  }
+
+  #admit(value: unknown, path: Path): unknown {
+    if (this.#source) return value;
+    const prepared = this.#hooks.prepare(value);
+    if (typeof prepared === 'string' || typeof prepared === 'boolean' || prepared === null) return prepared;
+    if (Number.isFinite(prepared)) return (prepared as number) + 0;
+    const parent = path.slice(0, -1).reduce<Json | undefined>(at, rawOf(this.data));
+    return toJson(prepared, { file: this.#hooks.file, root: 'data', path, parent }, true);
+  }
+
+  #record(change: Change): void {
+    this.#untold.push({ ...change, path: [...change.path], source: this.#source ?? 'local' });
+    if (this.#source) return;
+    const edit = editOf(change);
+    edit.author = this.#hooks.author();
+    if (this.#hooks.journal) stamp(edit, this.raw);
+    this.pending.push(edit);
+    this.#hooks.edited();
+  }
+}
+
+/** There is always a run, if only an empty one. */
+function runsOf(edits: Edit[]): Edit[][] {
+  const runs: Edit[][] = [[]];
+  for (const edit of edits) {
+    const run = runs.at(-1) as Edit[];
+    if (run.length === 0 || run[0]?.author === edit.author) run.push(edit);
+    else runs.push([edit]);
+  }
+  return runs;
+}
