@@ -7,6 +7,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildForBrowsers } from './build-browser.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -81,6 +82,7 @@ function writeTypes() {
 fs.rmSync('dist', { recursive: true, force: true });
 writeTypes();
 await Promise.all([
+  buildForBrowsers(),
   ...requireFaces.map((face) => bundle('cjs', face)),
   ...faces.map(async (face) => {
     const [names] = await Promise.all([bundle('esm', face), bundle('cjs', face)]);

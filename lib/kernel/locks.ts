@@ -1,4 +1,4 @@
-import type { Wait } from '../base/index.js';
+import { codedError, type Wait } from '../base/index.js';
 import { perform, type Steps } from '../steps/index.js';
 import { BUSY, flagsOf, kindFlag, OK, type Region, SHARED, type Status, UPGRADE } from './addon.js';
 import { lockError } from './errors.js';
@@ -34,10 +34,12 @@ export const kernel = {
 
   tryUpgrade: (fd: number, region: Region): boolean => attempt(fd, region, kindFlag(region) | UPGRADE),
 
-  /** Gives false if the descriptor did not hold the region, and another owner does. */
-  downgrade(fd: number, region: Region): boolean {
+  downgrade(fd: number, region: Region): void {
     const flags = kindFlag(region) | SHARED;
-    return isOk(addon.downgrade(fd, region.offset, region.length, flags), fd, flags);
+    if (isOk(addon.downgrade(fd, region.offset, region.length, flags), fd, flags)) return;
+    throw codedError('EAGAIN', `descriptor ${fd} has no exclusive lock to downgrade, and another owner has one`, {
+      fd,
+    });
   },
 
   /**
