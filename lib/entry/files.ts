@@ -1,2 +1,27 @@
-export type { FileData, WriteOptions } from '../atomic/index.js';
-export { writeFileAtomic, writeFileAtomicSync } from '../atomic/index.js';
+export type {
+  FileData,
+  LockedOptions,
+  LockedReadOptions,
+  LockedReplaceOptions,
+  LockedWriteOptions,
+  LockedWriteStream,
+  LockedWriteStreamOptions,
+  RemoveOptions,
+  RenameOptions,
+  WriteOptions,
+} from '../atomic/index.js';
+export {
+  appendFileLocked,
+  appendFileLockedSync,
+  createLockedWriteStream,
+  readFileLocked,
+  readFileLockedSync,
+  removeLocked,
+  renameLocked,
+  updateFileLocked,
+  updateFileLockedSync,
+  writeFileAtomic,
+  writeFileAtomicSync,
+  writeFileLocked,
+  writeFileLockedSync,
+} from '../atomic/index.js';

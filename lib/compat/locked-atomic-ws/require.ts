@@ -1,0 +1,3 @@
+import getWriteStream from './index.js';
+
+export = getWriteStream;
