@@ -56,12 +56,15 @@ describe.each(ENGINES)('%s engine', (engine) => {
     const next = await spawnActor({ engine });
     const { calls } = await next.run(operate, name, scratchFile(), {});
     // A kill before a call that changes nothing is the same as one before the next. The lock has sweeps of its own.
-    const changes = ({ name, args }) => !/stat|realpath|close|^read|^write$/.test(name) && !`${args[0]}`.includes('.lock');
+    const changes = ({ name, args }) =>
+      !/stat|realpath|close|^read|^write$/.test(name) && !`${args[0]}`.includes('.lock');
     const outcomes = new Set();
     for (const at of calls.flatMap((call, index) => (changes(call) ? index + 1 : []))) {
       const [victim, file] = [await spawnActor({ engine }), scratchFile()];
       await next.run(appendNothing, file);
-      await expect(victim.run(operate, name, file, { at, action: 'kill' })).rejects.toMatchObject({ code: 'EACTORGONE' });
+      await expect(victim.run(operate, name, file, { at, action: 'kill' })).rejects.toMatchObject({
+        code: 'EACTORGONE',
+      });
       await victim.exited;
       outcomes.add(text(file));
       await next.run(({ fslatch }, file) => fslatch.withLock(file, () => {}), file);

@@ -104,7 +104,9 @@ describe.skipIf(process.getuid?.() !== 0).each(ENGINES)('other users, %s engine'
   test('a reader that may not write to the folder still waits for a writer', async () => {
     const [writer, reader, file] = [await spawnActor({ engine }), await spawnUser(), owned(0, 0, 0o644, 0o755)];
     expect(await call(reader, 'readFileLockedSync', file, 'utf8')).toBe('old');
-    await writer.run(async ({ fslatch, state }, file) => void (state.lock = await fslatch.acquireLock(file)), file);
+    await writer.run(async ({ fslatch, state }, file) => {
+      state.lock = await fslatch.acquireLock(file);
+    }, file);
     fs.writeFileSync(file, 'half');
     await expect(call(reader, 'readFileLocked', file, { timeout: 10 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
     const read = await mustBlock(call(reader, 'readFileLocked', file, 'utf8'), () => {

@@ -5,7 +5,13 @@ import { mustBlock, spawnActor, spawnActors } from '../support/index.ts';
 import { around, ENGINES, scratchFile, text } from './support.ts';
 
 const hold = (actor, file, options = {}) =>
-  actor.run(async ({ fslatch, state }, file, options) => void (state.lock = await fslatch.acquireLock(file, options)), file, options);
+  actor.run(
+    async ({ fslatch, state }, file, options) => {
+      state.lock = await fslatch.acquireLock(file, options);
+    },
+    file,
+    options,
+  );
 const release = (actor) => actor.run(({ state }) => state.lock.release());
 const call = (actor, name, ...args) => actor.run(({ fslatch }, name, args) => fslatch[name](...args), name, args);
 
@@ -14,7 +20,9 @@ const startStream = (actor, file, data) =>
   actor.run(
     ({ fslatch, state }, file, data) => {
       state.stream = fslatch.createLockedWriteStream(file);
-      state.outcome = new Promise((resolve) => state.stream.on('finish', resolve).on('error', ({ code }) => resolve(code)));
+      state.outcome = new Promise((resolve) =>
+        state.stream.on('finish', resolve).on('error', ({ code }) => resolve(code)),
+      );
       return new Promise((resolve) => state.stream.write(data, resolve));
     },
     file,
@@ -92,7 +100,10 @@ describe.each([...ENGINES, 'mixed'])('%s engine', (engine) => {
     fs.writeFileSync(names[1], 'ball');
     await hold(actors[0], names[1]);
     await mustBlock(call(actors[1], 'renameLocked', ...names), async () => {
-      await actors[0].run(({ fslatch, state }, from, to) => fslatch.renameLocked(from, to, state), ...names.toReversed());
+      await actors[0].run(
+        ({ fslatch, state }, from, to) => fslatch.renameLocked(from, to, state),
+        ...names.toReversed(),
+      );
       await release(actors[0]);
     });
     expect(names.map(around)).toEqual([[], ['data']]);
@@ -182,7 +193,11 @@ describe.each(ENGINES)('%s engine', (engine) => {
       ];
       const tryAll = async (options) => {
         const codes = new Set();
-        for (const change of changes) await (async () => change(options))().then(() => codes.add('done'), ({ code }) => codes.add(code));
+        for (const change of changes)
+          await (async () => change(options))().then(
+            () => codes.add('done'),
+            ({ code }) => codes.add(code),
+          );
         return [...codes].join();
       };
       const released = await fslatch.withLock(file, (lock) => lock);
@@ -192,7 +207,9 @@ describe.each(ENGINES)('%s engine', (engine) => {
         await tryAll({ lock: released }),
         await fslatch.withLock(`${file}3`, (lock) => tryAll({ lock })),
         await fslatch.withLock(file, (lock) => tryAll({ lock }), { shared: true }),
-        await fslatch.withLock(file, (lock) => fslatch.readFileLocked(file, { lock, encoding: 'utf8' }), { shared: true }),
+        await fslatch.withLock(file, (lock) => fslatch.readFileLocked(file, { lock, encoding: 'utf8' }), {
+          shared: true,
+        }),
       ];
     }, file);
     const range = 'ERR_OUT_OF_RANGE';
@@ -258,7 +275,7 @@ describe.each(ENGINES)('%s engine', (engine) => {
     await victim.kill();
     expect(around(file)).toHaveLength(2);
     await call(next, 'writeFileAtomic', file, 'new');
- expect(around(file)).toEqual(['data']);
+    expect(around(file)).toEqual(['data']);
   });
 
   test('rename and remove treat links and directories with care', async () => {

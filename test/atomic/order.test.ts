@@ -25,7 +25,11 @@ const CALLS = {
 };
 
 test('any mix of calls, by any name, takes effect in call order', async () => {
-  const calls = fc.array(fc.tuple(fc.constantFrom(...Object.keys(CALLS)), fc.nat(2)), { minLength: 2, maxLength: 20, size: 'max' });
+  const calls = fc.array(fc.tuple(fc.constantFrom(...Object.keys(CALLS)), fc.nat(2)), {
+    minLength: 2,
+    maxLength: 20,
+    size: 'max',
+  });
   const property = fc.asyncProperty(calls, async (calls) => {
     const names = aliases('');
     let model = '';

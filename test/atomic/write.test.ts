@@ -18,10 +18,15 @@ const WRITERS = {
   writeFileLockedSync: async (...args) => fslatch.writeFileLockedSync(...args),
   updateFileLocked: (file, data, options) => fslatch.updateFileLocked(file, () => data, options),
   stream: async (file, data, options) => {
- const stream = fslatch.createLockedWriteStream(file, options);
- const closed = new Promise((resolve) => stream.on('close', resolve));
- try { stream.end(data); } catch (error) { stream.destroy(error); }
- await finished(stream).finally(() => closed); },
+    const stream = fslatch.createLockedWriteStream(file, options);
+    const closed = new Promise((resolve) => stream.on('close', resolve));
+    try {
+      stream.end(data);
+    } catch (error) {
+      stream.destroy(error);
+    }
+    await finished(stream).finally(() => closed);
+  },
 };
 
 describe.each(Object.entries(WRITERS))('%s', (_, write) => {
