@@ -7,8 +7,7 @@ import { spawnClient } from '../keyed/client.ts';
 import { mustBlock } from '../support/index.ts';
 import { eventually, startProxy, useServer } from './support.ts';
 
-// With the log written as seldom as it can be, a crash forgets as much as it can.
-const server = useServer({ wal_writer_delay: '10s', autovacuum: 'off' });
+const server = useServer({ autovacuum: 'off' });
 
 const SHORT = { stale: 4000 };
 
@@ -106,6 +105,7 @@ test.each(['stop', 'crash'])('after a %s of the server, signals abort, clients r
   };
   // Fewer than are skipped by a new connection, and more.
   for (const count of [100, 900, 3]) {
+    if (how === 'crash') await server.freezeLogWriter();
     for (const client of clients) tokens.push(...(await client.run(draw, 1)));
     tokens.push(...(await clients[0].run(draw, count)), await clients[0].hold('a'));
     await server[how]();

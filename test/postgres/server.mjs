@@ -45,7 +45,13 @@ export async function startPostgres(settings = {}) {
   let child;
   let exited;
   let log = '';
-  const abandon = () => child.kill('SIGQUIT');
+  let logWriter;
+  function abandon() {
+    child.kill('SIGQUIT');
+    if (logWriter) process.kill(logWriter, 'SIGKILL');
+    logWriter = undefined;
+    return exited;
+  }
 
   const server = {
     port,
@@ -70,7 +76,13 @@ export async function startPostgres(settings = {}) {
     /** An orderly shutdown. */
     stop: () => child.kill('SIGINT') && exited,
     /** A shutdown that writes nothing, so that the next start has to recover. */
-    crash: () => child.kill('SIGQUIT') && exited,
+    crash: abandon,
+    /** Makes the next crash forget every commit that was not flushed, as a power cut would. */
+    async freezeLogWriter() {
+      const find = () => server.query("select pid from pg_stat_activity where backend_type = 'walwriter'");
+      while (!logWriter) logWriter = (await find())[0]?.pid;
+      process.kill(logWriter, 'SIGSTOP');
+    },
     async remove() {
       process.off('exit', abandon);
       await server.crash();
