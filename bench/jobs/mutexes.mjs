@@ -79,6 +79,18 @@ export default [
     contenders: { fslatch: alone('queued', 'fslatch', 1_000_000), '10,000 tasks': alone('queued', 'fslatch', 10_000) },
   },
   {
+    // Both of these queues outgrow V8's young generation, so this row shows the queue and not the collector.
+    id: 'mutex-growth',
+    name: 'Mutex, 1,000,000 tasks queued, against itself with 100,000',
+    unit: 'µs a task',
+    atLeast: 0.5,
+    rounds: 3,
+    contenders: {
+      fslatch: alone('queued', 'fslatch', 1_000_000),
+      '100,000 tasks': alone('queued', 'fslatch', 100_000),
+    },
+  },
+  {
     id: 'names-queue',
     name: 'LockManager in memory, 10,000 requests queued on 100 names',
     unit: 'µs a request',
