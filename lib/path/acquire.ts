@@ -37,6 +37,7 @@ export interface LockOptions extends Wait {
 export interface Interoperation {
   directoryOnly?: boolean | undefined;
   trustClock?: boolean | undefined;
+  releaseAtAnyExit?: boolean | undefined;
   /** The `fs` that the caller also gives to the driver. */
   fs?: FileSystem | undefined;
 }
@@ -98,7 +99,7 @@ function* resolveInOrder(
 function* take(
   absolute: string,
   options: LockOptions,
-  { directoryOnly = false, trustClock, fs }: Interoperation,
+  { directoryOnly = false, ...interop }: Interoperation,
   isTry: boolean,
 ): Steps<HeldLock | null> {
   const { shared = false, reason, stale = DEFAULT_STALE, signal } = options;
@@ -106,7 +107,7 @@ function* take(
   const deadline = new Deadline(isTry ? { timeout: 0, signal } : options);
   const givenLockPath = options.lockPath === undefined ? undefined : absolutePath(options.lockPath);
   const { path, lockPath } = yield* resolveInOrder(absolute, givenLockPath, signal);
-  const claim: Claim = { shared, reason, stale, directoryOnly, trustClock, fs, watchSuspects: isTry };
+  const claim: Claim = { shared, reason, stale, directoryOnly, ...interop, watchSuspects: isTry };
   const local = localLock(lockPath);
   let lock: HeldLock | undefined;
   try {

@@ -21,6 +21,8 @@ import { annexOf } from './lock-file.js';
 export interface Claim extends Request {
   /** Never make the file form, for the sake of another library that only understands the directory. */
   directoryOnly: boolean;
+  /** Release at an exit with a failure too, because another library could not clear the record away. */
+  releaseAtAnyExit?: boolean | undefined;
   /** Past the deadline, still watch a holder that looks dead for as long as it takes to be sure. */
   watchSuspects: boolean;
 }

@@ -62,6 +62,10 @@ export class HeldLock implements Lock {
     return this.#held;
   }
 
+  get releaseAtAnyExit(): boolean {
+    return this.#claim.releaseAtAnyExit === true;
+  }
+
   get signal(): AbortSignal {
     return this.#tenure.signal;
   }

@@ -8,8 +8,10 @@ export const handles = new Set<HeldLock>();
 /** A holder that ends with a failure may have left its work half done, so its record stays for the next to find. */
 function atExit(status: number): void {
   for (const lock of locks.values()) lock.stepAside();
-  if (Number(process.exitCode ?? status) !== 0) return;
-  for (const handle of handles) {
+  const failed = Number(process.exitCode ?? status) !== 0;
+  // Newest first, because an earlier lock may guard a later one.
+  for (const handle of [...handles].reverse()) {
+    if (failed && !handle.releaseAtAnyExit) continue;
     try {
       handle.releaseSync();
     } catch {
