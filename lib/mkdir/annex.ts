@@ -3,7 +3,9 @@
 // for the annex after they announce themselves, and come here too if it exists. That is how readers overlap, waiters
 // keep a place and crashes are seen, within the JS engine and across the two. While anyone holds the lock from here,
 // the name stays taken, which keeps other libraries out.
+import path from 'node:path';
 import { io, quietly, type Steps, succeeds, tolerate } from '../steps/index.js';
+import { checksum } from './checksum.js';
 import { excludes, foreignLock, hasCrashed, type Miss, type Party, type Request } from './contract.js';
 import { readLockDirectory, removeLockDirectory, seatsIn } from './lock-directory.js';
 import { State } from './record.js';
@@ -16,6 +18,17 @@ export function removeLockFile(lockPath: string): Steps<boolean> {
   return succeeds(io.unlink(lockPath), 'ENOENT', 'EPERM', 'EACCES', 'EBUSY', 'EISDIR');
 }
 
+const SUFFIX = '.fsl1';
+const LONGEST_NAME_BYTES = 255;
+
+function roomBeside(lockPath: string): string {
+  // No character takes more than three bytes for each of its UTF-16 units.
+  if (lockPath.length * 3 + SUFFIX.length <= LONGEST_NAME_BYTES) return lockPath + SUFFIX;
+  const name = path.basename(lockPath);
+  if (Buffer.byteLength(name + SUFFIX) <= LONGEST_NAME_BYTES) return lockPath + SUFFIX;
+  return path.join(path.dirname(lockPath), checksum(name.toLowerCase()) + SUFFIX);
+}
+
 export class Annex {
   readonly #room: string;
 
@@ -25,11 +38,11 @@ export class Annex {
     readonly request: Request,
     private readonly readLockFile: () => Steps<Party[] | undefined>,
   ) {
-    this.#room = `${lockPath}.fsl1`;
+    this.#room = roomBeside(lockPath);
   }
 
   *exists(): Steps<boolean> {
-    const found = yield* tolerate(io.lstat(this.#room), 'ENAMETOOLONG');
+    const found = yield* io.lstat(this.#room);
     if (found && !found.isDirectory()) throw foreignLock(this.#room, 'not a directory');
     return found !== undefined;
   }
@@ -97,22 +110,28 @@ export class Annex {
    * tries this, so whoever is in the way will try it later.
    */
   *sweep(): Steps {
+    // Windows refuses to look at what someone else is deleting, and that someone is sweeping too.
+    yield* process.platform === 'win32' ? tolerate(this.#sweep(), 'EPERM') : this.#sweep();
+  }
+
+  *#sweep(): Steps {
     const parties = yield* this.look();
     const isUnused = parties?.every((party) => !party.alive && !hasCrashed(party));
     const won = isUnused && (yield* this.announceAndLook(State.clearing));
     if (typeof won === 'object') {
       try {
-        if (!won.parties.some(hasCrashed)) yield* this.#removeName();
+        if (!won.parties.some(hasCrashed)) yield* this.#removeName(won.seat);
       } finally {
         yield* won.seat.leave();
       }
     }
-    // Without the name, someone has held and released the lock since any crash that is on record here.
-    yield* removeRoom(this.#room, this.request.stale, parties === undefined);
+    yield* removeRoom(this.#room, this.request.stale);
   }
 
-  *#removeName(): Steps {
+  *#removeName(seat: Seat): Steps {
     const found = yield* io.lstat(this.lockPath);
+    // Had we stalled and been given up for dead, the name might be a newer lock.
+    if (!(yield* seat.exists())) return;
     if (found?.isFile()) yield* removeLockFile(this.lockPath);
     else if (found?.isDirectory()) yield* removeLockDirectory(this.lockPath, found);
   }

@@ -1,7 +1,16 @@
 // Taking a lock from the annex, and waiting for it there.
 import { quietly, type Steps } from '../steps/index.js';
 import type { Annex } from './annex.js';
-import { excludes, type Hold, isHolding, type Miss, type Party, recover, wantsToWrite } from './contract.js';
+import {
+  excludes,
+  type Hold,
+  hasCrashed,
+  isHolding,
+  type Miss,
+  type Party,
+  recover,
+  wantsToWrite,
+} from './contract.js';
 import { keepFresh } from './directory-hold.js';
 import { STATE_AT, State } from './record.js';
 import { PLACE_KEPT_MILLISECONDS } from './room.js';
@@ -18,7 +27,7 @@ class AnnexHold implements Hold {
 
   *confirm(): Steps<boolean> {
     if (!(yield* this.seat.beat()) || !(yield* this.annex.hasName())) return false;
-    yield* keepFresh(this.annex.lockPath);
+    yield* keepFresh(this.annex.lockPath, this.seat);
     return true;
   }
 
@@ -81,11 +90,16 @@ export class Contender {
   *attempt(): Steps<Hold | Miss> {
     const { annex } = this;
     // Looking first keeps those who poll from getting in the way of the one who can win.
-    const outcome = (yield* this.#lookFirst()) ?? (yield* annex.announceAndLook(this.#state));
+    const seen = yield* this.#lookFirst();
+    if (typeof seen === 'string') return seen;
+    // A reader recovers alone, so that no other is told of the same crash.
+    const state = seen.some(hasCrashed) ? State.exclusive : this.#state;
+    const outcome = yield* annex.announceAndLook(state);
     if (typeof outcome === 'string') return outcome;
     let hold: Hold | undefined;
     try {
       const recovered = yield* recover(outcome.parties);
+      if (state !== this.#state) yield* outcome.seat.write(this.#state, STATE_AT);
       // One that we found dead may have released the lock first, and removed the name.
       if (!(yield* annex.hasName())) return 'changed';
       yield* this.leaveLine();
@@ -102,13 +116,14 @@ export class Contender {
     if (place) yield* this.annex.leave(place.seat);
   }
 
-  *#lookFirst(): Steps<Miss | undefined> {
+  /** Gives the parties if none is in the way. */
+  *#lookFirst(): Steps<Miss | Party[]> {
     const ours = this.#place?.seat.name;
     const parties = (yield* this.annex.look())?.filter(({ name }) => name !== ours);
     if (!parties) return 'changed';
     const blockers = parties.filter((party) => excludes(party, this.#state) || this.#yieldsTo(party));
     // Someone who is about to announce itself would only collide with us.
-    if (blockers.length === 0) return parties.some(isArriving) && this.#deferrals++ < 2 ? 'collided' : undefined;
+    if (blockers.length === 0) return parties.some(isArriving) && this.#deferrals++ < 2 ? 'collided' : parties;
     this.#deferrals = 0;
     if (this.willWait) yield* this.#keepPlace(parties);
     if (blockers.every(({ suspect }) => suspect)) return 'suspect';

@@ -16,8 +16,9 @@ import { Seat } from './seat.js';
 import { shareDirectory, sharingBeside } from './sharing.js';
 
 /** proper-lockfile could not remove our directory anyway, but with a fresh time it says ELOCKED and tries again. */
-export function keepFresh(lockPath: string): Steps {
-  return quietly(brief('utimes', lockPath, new Date(), new Date()));
+export function* keepFresh(lockPath: string, seat: Seat): Steps {
+  // A heartbeat can outlast the release, and touching proper-lockfile's directory would make it fail.
+  if (!seat.givenUp) yield* quietly(brief('utimes', lockPath, new Date(), new Date()));
 }
 
 class DirectoryHold implements Hold {
@@ -33,7 +34,7 @@ class DirectoryHold implements Hold {
 
   *confirm(): Steps<boolean> {
     if (!(yield* this.seat.beat())) return false;
-    yield* keepFresh(this.annex.lockPath);
+    yield* keepFresh(this.annex.lockPath, this.seat);
     return true;
   }
 
@@ -75,9 +76,9 @@ class DirectoryHold implements Hold {
 const stalledOnce = new WeakSet<Annex>();
 
 /** Had we stalled before taking the seat, our directory might have been cleared away and another library's put there. */
-function* isStillOurs(annex: Annex, began: number): Steps<boolean> {
+function wasQuick(annex: Annex, began: number): boolean {
   const limit = stalledOnce.has(annex) ? UNMARKED_GRACE_MILLISECONDS : MARKED_GRACE_MILLISECONDS;
-  if (performance.now() - began < limit || isMarked(yield* io.lstat(annex.lockPath))) return true;
+  if (performance.now() - began < limit) return true;
   stalledOnce.add(annex);
   return false;
 }
@@ -95,13 +96,14 @@ export function* attemptDirectory(annex: Annex): Steps<Hold | Miss> {
     if (sharing) yield* shareDirectory(lockPath, sharing);
     seat = yield* Seat.take(lockPath, state, request, sharing, true);
     if (!seat) return 'changed';
-    if (!(yield* isStillOurs(annex, began))) {
+    const marked = isMarked(yield* io.lstat(lockPath));
+    if (!marked && !wasQuick(annex, began)) {
       yield* seat.leave();
       return 'changed';
     }
     // In this order: someone in the annex may be removing the directory, and removes the annex last.
     const seats = (yield* annex.exists()) ? [] : yield* seatsIn(lockPath);
-    if (seats.length === 1 && seats[0] === seat.name) return new DirectoryHold(annex, seat, state, !sharing);
+    if (seats.length === 1 && seats[0] === seat.name) return new DirectoryHold(annex, seat, state, marked);
     yield* seat.vacate();
     return 'changed';
   } catch (error) {

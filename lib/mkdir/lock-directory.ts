@@ -2,7 +2,7 @@
 // Nobody else adds a seat, because by then the directory might be proper-lockfile's, and the seat would trespass.
 import type { Stats } from 'node:fs';
 import path from 'node:path';
-import { io, type Steps, succeeds, tolerate } from '../steps/index.js';
+import { io, pause, type Steps, succeeds, tolerate } from '../steps/index.js';
 import { foreignLock, type Miss, type Party, type Request } from './contract.js';
 import { parseIdentity } from './identity.js';
 import { readRoom } from './room.js';
@@ -15,6 +15,9 @@ export const MARK = 0o1000;
 export const MARKED_GRACE_MILLISECONDS = 500;
 /** Another library's heartbeat is a time stamp, which may move only every 2 s. */
 export const UNMARKED_GRACE_MILLISECONDS = 3000;
+
+/** What NFS and FUSE call a file that was removed while it was open. */
+const LINGERING = /^\.(nfs|fuse_hidden)[0-9a-f]+$/;
 
 export const isMarked = (stats: Stats | undefined): boolean => ((stats?.mode ?? 0) & MARK) !== 0;
 
@@ -53,8 +56,13 @@ export function* removeLockDirectory(lockPath: string, found: Stats): Steps {
 
 /** Removes the directory that we emptied at `began`, unless we stalled for so long that it may be another's by now. */
 export function* removeEmptied(lockPath: string, wasMarked: boolean, began: number): Steps {
-  const stalled = performance.now() - began > (wasMarked ? MARKED_GRACE_MILLISECONDS : UNMARKED_GRACE_MILLISECONDS) / 2;
-  if (!stalled || isMarked(yield* io.lstat(lockPath))) yield* removeIfEmpty(lockPath);
+  const limit = (wasMarked ? MARKED_GRACE_MILLISECONDS : UNMARKED_GRACE_MILLISECONDS) / 2;
+  // On Windows, NFS and FUSE a seat lingers for as long as someone is reading it.
+  for (let tries = 0; tries < 10; tries++) {
+    if (performance.now() - began > limit && !isMarked(yield* io.lstat(lockPath))) return;
+    if (yield* succeeds(tolerate(io.rmdir(lockPath), ...GONE), 'ENOTEMPTY', 'EEXIST')) return;
+    yield* pause(1 + tries);
+  }
 }
 
 type Judge = Pick<Request, 'stale' | 'trustClock'>;
@@ -63,6 +71,7 @@ type Judge = Pick<Request, 'stale' | 'trustClock'>;
 export function* judgeBareDirectory(lockPath: string, judge: Judge): Steps<Miss | 'abandoned' | 'unfinished'> {
   const names = yield* tolerate(io.readdir(lockPath), ...GONE);
   if (!names || names.some(parseIdentity)) return 'changed';
+  if (names.length > 0 && names.every((name) => LINGERING.test(name))) return 'collided';
   if (names.length > 0) throw foreignLock(lockPath, 'a directory with other contents');
   const readAt = performance.now();
   const found = yield* io.lstat(lockPath);

@@ -93,15 +93,15 @@ export function* readRoom(room: string, stale: number, except?: string): Steps<O
 
 /**
  * Removes the room if nobody is left in it, and says whether this call did so. The seat of a crashed writer stays for
- * the next holder to find, unless `forgetCrashes`.
+ * the next holder to find.
  */
-export function* removeRoom(room: string, stale: number, forgetCrashes = false): Steps<boolean> {
+export function* removeRoom(room: string, stale: number): Steps<boolean> {
   // Beside "not empty": another user's room in a sticky folder, or one that Windows still has open.
   const remove = (): Steps<boolean> =>
     succeeds(io.rmdir(room), ...GONE, 'ENOTEMPTY', 'EEXIST', 'EPERM', 'EACCES', 'EBUSY');
   if (yield* remove()) return true;
   const occupants = (yield* readRoom(room, stale)) ?? [];
-  const dead = occupants.filter((each) => !each.alive && (forgetCrashes || !hasCrashed(each)));
+  const dead = occupants.filter((each) => !each.alive && !hasCrashed(each));
   for (const each of dead) yield* each.bury();
   return dead.length > 0 && (yield* remove());
 }

@@ -57,6 +57,8 @@ export class Seat {
   readonly #file: string;
   readonly #terms: SeatTerms;
   #beat = 0;
+  /** Whether we have begun to leave. */
+  givenUp = false;
 
   private constructor(room: string, state: State, terms: SeatTerms) {
     this.name = `${self().text}-${COPY}${(serial++).toString(36)}${state === State.clearing ? CLEARING : ''}`;
@@ -109,6 +111,10 @@ export class Seat {
     return this.write(formatBeat(this.#beat), BEAT_AT);
   }
 
+  *exists(): Steps<boolean> {
+    return (yield* tolerate(io.lstat(this.#file), ...GONE)) !== undefined;
+  }
+
   /** Removes the seat. False if it was taken from us. */
   leave(): Steps<boolean> {
     return this.#giveUp(() => succeeds(io.unlink(this.#file), ...GONE));
@@ -120,6 +126,7 @@ export class Seat {
   }
 
   *#giveUp(how: () => Steps<boolean>): Steps<boolean> {
+    this.givenUp = true;
     try {
       return yield* how();
     } catch {

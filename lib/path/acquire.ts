@@ -116,6 +116,8 @@ function* take(
   } finally {
     forgetIfIdle(local);
   }
+  // Handing this one back would swallow the news of a crash.
+  if (lock?.recovered) return lock;
   if (lock && signal?.aborted) yield* quietly(lock.releasing());
   signal?.throwIfAborted();
   if (lock || isTry) return lock ?? null;

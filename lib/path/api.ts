@@ -1,5 +1,5 @@
 import { checkFunction } from '../base/index.js';
-import { absolutePath, runAsync, runSync, type Steps, settled } from '../steps/index.js';
+import { absolutePath, either, runAsync, runSync, type Steps, settled } from '../steps/index.js';
 import { acquire, checkLockOptions, holding, inspect, type LockOptions, tryAcquire } from './acquire.js';
 import type { Lock } from './held-lock.js';
 import type { LockStatus } from './inspect.js';
@@ -24,7 +24,14 @@ function* checked<T>(
 function calling<T>(fn: (lock: Lock) => T | PromiseLike<T>): (absolute: string, options?: LockOptions) => Steps<T> {
   return (absolute, options) => {
     checkFunction('fn', fn);
-    return holding(absolute, options, (lock) => settled('fn', fn(lock)));
+    return holding(absolute, options, function* (lock) {
+      // Whether or not the lock was free, `fn` starts only after withLock has returned.
+      yield* either(
+        () => undefined,
+        () => Promise.resolve(undefined),
+      );
+      return yield* settled('fn', fn(lock));
+    });
   };
 }
 

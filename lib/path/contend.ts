@@ -48,6 +48,8 @@ export function mayUseKernel(lockPath: string): boolean {
   return engine === 'native' && !(foldersWithoutLocks.size > 0 && foldersWithoutLocks.has(path.dirname(lockPath)));
 }
 
+const usesKernel = (lockPath: string, claim: Claim): boolean => !claim.directoryOnly && mayUseKernel(lockPath);
+
 function* attempt(annex: Annex, claim: Claim, contender: Contender, deadline: Deadline): Steps<Outcome> {
   const { lockPath } = annex;
   const found = yield* io.lstat(lockPath);
@@ -56,7 +58,7 @@ function* attempt(annex: Annex, claim: Claim, contender: Contender, deadline: De
     return outcome === 'changed' ? yield* clearBareDirectory(lockPath, claim) : outcome;
   }
   if (found && !found.isFile()) throw foreignLock(lockPath, found.isSymbolicLink() ? 'a symlink' : 'a special file');
-  if (mayUseKernel(lockPath) && !claim.directoryOnly && !(found && (yield* annex.exists()))) {
+  if (usesKernel(lockPath, claim) && !(found && (yield* annex.exists()))) {
     try {
       return yield* attemptKernel(annex, found !== undefined, deadline);
     } catch (error) {
@@ -82,6 +84,12 @@ function* mayPass(error: unknown, lockPath: string): Steps<boolean> {
   return yield* succeeds(brief('access', path.dirname(lockPath), fs.constants.W_OK), 'EACCES', 'EPERM', 'EROFS');
 }
 
+function* sweepAfterGivingUp(annex: Annex, claim: Claim): Steps {
+  // A lock file was swept through the kernel. Making an annex for it would draw the others away from the kernel too.
+  const wasSwept = usesKernel(annex.lockPath, claim) && (yield* io.lstat(annex.lockPath))?.isFile();
+  if (!wasSwept || (yield* annex.exists())) yield* annex.sweep();
+}
+
 /** Gives undefined if the deadline passes first. */
 export function* contend(lockPath: string, claim: Claim, deadline: Deadline): Steps<Won | undefined> {
   const annex = annexOf(lockPath, claim, () => mayUseKernel(lockPath));
@@ -101,7 +109,8 @@ export function* contend(lockPath: string, claim: Claim, deadline: Deadline): St
         mayHaveLitter = true;
         refusedSince ??= performance.now();
         const refusedFor = performance.now() - refusedSince;
-        if (refusedFor > PASSING_MILLISECONDS || !(yield* mayPass(error, lockPath))) throw error;
+        const patience = deadline.passed ? PASSING_MILLISECONDS / 10 : PASSING_MILLISECONDS;
+        if (refusedFor > patience || !(yield* mayPass(error, lockPath))) throw error;
         yield* pause(pollDelay(refusedFor), deadline.signal);
         continue;
       }
@@ -123,6 +132,6 @@ export function* contend(lockPath: string, claim: Claim, deadline: Deadline): St
     }
   } finally {
     yield* quietly(contender.leaveLine());
-    if (mayHaveLitter) yield* quietly(annex.sweep());
+    if (mayHaveLitter) yield* quietly(sweepAfterGivingUp(annex, claim));
   }
 }

@@ -97,11 +97,11 @@ export class HeldLock implements Lock {
   *releasing(): Steps {
     // A conversion that outlived the lock would write to a record that is no longer ours.
     while (this.#conversion.active && !this.#conversion.interrupt(this.#released())) yield* this.#awaitConversion();
-    if (!this.#held) return;
     this.#held = false;
-    handles.delete(this);
+    if (handles.has(this)) yield* workIn(dirname(this.#local.lockPath));
+    // Only now, so that an exit in the meantime still releases it.
+    if (!handles.delete(this)) return;
     try {
-      yield* workIn(dirname(this.#local.lockPath));
       yield* this.#local.release(this.#tenure);
     } finally {
       forgetIfIdle(this.#local);
@@ -110,7 +110,6 @@ export class HeldLock implements Lock {
 
   /** Throws `ECOMPROMISED` unless the lock is still ours. */
   *verifying(): Steps {
-    yield* workIn(dirname(this.#local.lockPath));
     if (this.#held) yield* this.#tenure.verify();
     if (!this.#held) throw this.#released();
   }

@@ -1,7 +1,7 @@
 import type { CodedError } from '../base/index.js';
 import { codedError } from '../base/index.js';
 import { foreignLock, type Holder, isHolding, judgeBareDirectory, type Party, State } from '../mkdir/index.js';
-import { io, type Steps } from '../steps/index.js';
+import { io, type Steps, tolerate } from '../steps/index.js';
 import { mayUseKernel } from './contend.js';
 import { annexOf } from './lock-file.js';
 
@@ -50,7 +50,8 @@ export function describeHolder({ pid, host, since, reason }: Holder): string {
 
 /** The error for a wait that ran out, which says who was in the way. */
 export function* timedOut(path: string, lockPath: string, how: Inspection, timeout?: number): Steps<CodedError> {
-  const holders = (yield* inspectLockPath(lockPath, how))?.holders ?? [];
+  // Windows refuses to look at a lock that is being deleted.
+  const holders = (yield* tolerate(inspectLockPath(lockPath, how), 'EPERM'))?.holders ?? [];
   const named = holders.slice(0, 5).map(describeHolder).join(', ');
   const more = holders.length > 5 ? ` and ${holders.length - 5} more` : '';
   const who = named ? `it is held by ${named}${more}` : 'its holder is not known';

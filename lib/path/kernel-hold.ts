@@ -29,6 +29,7 @@ class KernelHold implements Hold {
   /** How we hold the lock byte. An upgrade leaves it shared, because Windows cannot convert it without a gap. */
   #byte: 'shared' | 'exclusive' | undefined;
   #slot: number | undefined;
+  #record = '';
   #state: State = State.vacant;
 
   constructor(
@@ -52,8 +53,8 @@ class KernelHold implements Hold {
     return undefined;
   }
 
-  confirm(): Steps<boolean> {
-    return this.file.isNamed();
+  *confirm(): Steps<boolean> {
+    return (yield* this.file.isNamed()) && (yield* this.file.has(this.#slot as number, this.#record));
   }
 
   *announce(state: State): Steps {
@@ -76,11 +77,11 @@ class KernelHold implements Hold {
   *release(): Steps<boolean> {
     let done = false;
     try {
-      const isNamed = yield* this.confirm();
+      const isOurs = yield* this.confirm();
       // With waiters the file stays, and the lock passes straight to one of them.
       const mayRemove = this.#state === State.exclusive && !hasWaiters(this.file.fd);
-      done = !isNamed || (mayRemove && (yield* removeLockFile(this.file.path)));
-      return isNamed;
+      done = !isOurs || (mayRemove && (yield* removeLockFile(this.file.path)));
+      return isOurs;
     } finally {
       // Locks on a file that has lost its name guard nothing, so closing is enough for them.
       yield* done ? this.file.close() : this.withdraw(true);
@@ -108,7 +109,8 @@ class KernelHold implements Hold {
     this.#slot = slot;
     // A hole at the start would make the file look foreign.
     if (slot > 0 && slots.length === 0) yield* file.write(0, MAGIC);
-    yield* file.write(slot, formatRecord(state, this.annex.request));
+    this.#record = formatRecord(state, this.annex.request);
+    yield* file.write(slot, this.#record);
     this.#state = state;
     // The kernel lets a reader in beside one that has upgraded.
     if (this.#byte === 'shared') slots = yield* file.slots();
@@ -140,7 +142,8 @@ class KernelHold implements Hold {
     const parties = yield* tolerate(this.#announceAndLook(State.clearing), 'ENOSPC', 'EDQUOT');
     if (Array.isArray(parties) && !parties.some(hasCrashed) && (yield* removeLockFile(file.path))) return;
     yield* this.#vacate();
-    if (parties === undefined || (yield* this.annex.exists())) yield* this.annex.sweep();
+    // With no space for a record, or with someone in the annex who has counted on us.
+    if (!Array.isArray(parties)) yield* this.annex.sweep();
   }
 
   #unlock(): void {

@@ -16,6 +16,8 @@ const STEP_ASIDE = Symbol('step aside');
 
 // Nothing tells us when a writer elsewhere gives up.
 const WRITER_CHECK_MILLISECONDS = 50;
+// Any timer will do. Without one the process could exit, which releases the lock under its holder.
+const STAY_ALIVE_MILLISECONDS = 3_600_000;
 
 function selfDeadlock(path: string): CodedError {
   const why = 'this thread holds it or is busy taking it, and cannot release it while it blocks';
@@ -29,6 +31,8 @@ export class LocalLock {
   readonly #attempt = new Interruptible();
   #wakeHead: (() => void) | undefined;
   #grants = 0;
+  /** How many in the line are prepared to wait. */
+  #willWait = 0;
 
   constructor(readonly lockPath: string) {}
 
@@ -40,27 +44,38 @@ export class LocalLock {
   *acquire(path: string, claim: Claim, deadline: Deadline): Steps<Grant | undefined> {
     if (yield* isBlocking()) return yield* this.#acquireBlocking(path, claim, deadline);
     const arrival = this.#grants;
-    if (!(yield* passTurn(this.#line, deadline))) return undefined;
+    const willWait = !deadline.passed;
+    // Behind nothing but other tries, a try lets them finish, or it could refuse a free lock.
+    const limit = willWait || this.#willWait > 0 ? deadline : { signal: deadline.signal };
+    if (willWait) this.#willWait++;
+    let isFirst = false;
     try {
-      for (;;) {
-        const { tenure } = this;
-        if (!tenure) {
-          const grant = yield* this.#contend(path, claim, deadline);
-          if (grant !== STEP_ASIDE) return grant;
-          // The Sync call goes first.
-          yield* pause(0, deadline.signal);
-          continue;
-        }
-        // Readers who waited for this grant go in together. Later ones must not keep it up while a writer waits.
-        const behindWriter = this.#admits(tenure, claim) && arrival === this.#grants && (yield* this.#isWanted(tenure));
-        if (!behindWriter && this.#admits(tenure, claim)) return this.#join(tenure);
-        if (this.tenure !== tenure) continue;
-        if (deadline.passed) return undefined;
-        const timeout = Math.min(deadline.timeout, behindWriter ? WRITER_CHECK_MILLISECONDS : Infinity);
-        yield* this.#nextChange({ timeout, signal: deadline.signal });
-      }
+      isFirst = yield* passTurn(this.#line, limit);
+      return isFirst ? yield* this.#acquireFirstInLine(path, claim, deadline, arrival) : undefined;
     } finally {
-      this.#line.give(1);
+      if (willWait) this.#willWait--;
+      if (isFirst) this.#line.give(1);
+    }
+  }
+
+  *#acquireFirstInLine(path: string, claim: Claim, deadline: Deadline, arrival: number): Steps<Grant | undefined> {
+    for (;;) {
+      deadline.signal?.throwIfAborted();
+      const { tenure } = this;
+      if (!tenure) {
+        const grant = yield* this.#contend(path, claim, deadline);
+        if (grant !== STEP_ASIDE) return grant;
+        // The Sync call goes first.
+        yield* pause(0, deadline.signal);
+        continue;
+      }
+      // Readers who waited for this grant go in together. Later ones must not keep it up while a writer waits.
+      const behindWriter = this.#admits(tenure, claim) && arrival === this.#grants && (yield* this.#isWanted(tenure));
+      if (!behindWriter && this.#admits(tenure, claim)) return this.#join(tenure);
+      if (this.tenure !== tenure) continue;
+      if (deadline.passed) return undefined;
+      const timeout = Math.min(deadline.timeout, behindWriter ? WRITER_CHECK_MILLISECONDS : STAY_ALIVE_MILLISECONDS);
+      yield* this.#nextChange({ timeout, signal: deadline.signal });
     }
   }
 
@@ -123,7 +138,7 @@ export class LocalLock {
   #begin(won: Won | undefined, path: string, claim: Claim): Grant | undefined {
     if (!won) return undefined;
     this.#grants++;
-    this.tenure = new Tenure(won.hold, path, claim);
+    this.tenure = new Tenure(won.hold, path, this.lockPath, claim);
     return { tenure: this.tenure, recovered: won.recovered };
   }
 

@@ -82,7 +82,15 @@ export class LockFile {
   *isNamed(): Steps<boolean> {
     this.#inode ??= yield* io.fstatExact(this.fd);
     const named = yield* io.lstatExact(this.path);
-    return named?.ino === this.#inode.ino && named.dev === this.#inode.dev && named.isFile();
+    // Some versions of libuv give the volume of a path and of a handle differently on Windows.
+    const isSameDevice = named?.dev === this.#inode.dev || process.platform === 'win32';
+    return named?.ino === this.#inode.ino && isSameDevice && named.isFile();
+  }
+
+  /** Whether `slot` still has `record`, in whatever state. A program such as yarn may have written over the file. */
+  *has(slot: number, record: string): Steps<boolean> {
+    const text = yield* this.#read(slot * RECORD_BYTES, RECORD_BYTES);
+    return text.startsWith(MAGIC) && text.endsWith(record.slice(STATE_AT + 1));
   }
 
   write(slot: number, record: string): Steps {
@@ -108,7 +116,8 @@ export class LockFile {
     let file: LockFile | undefined;
     try {
       file = yield* LockFile.open(this.path, READ_WRITE, this.askKernel);
-      if (!file || (this.askKernel && !kernel.tryLock(file.fd, slotByte(slot)))) return false;
+      // Anyone else has the byte only for an instant: to bury it too or, on Windows, to see whether it is free.
+      if (!file || (this.askKernel && !(yield* kernel.wait(file.fd, slotByte(slot), { timeout: 20 })))) return false;
       // Its owner may have released it, and only then ended.
       if ((yield* file.#read(slot * RECORD_BYTES, RECORD_BYTES)) !== seen) return false;
       yield* file.setState(slot, State.vacant);

@@ -6,7 +6,7 @@ const locks = new Map<string, LocalLock>();
 export const handles = new Set<HeldLock>();
 
 /** A holder that ends with a failure may have left its work half done, so its record stays for the next to find. */
-function atExit(status: number): void {
+function releaseAll(status: number): void {
   for (const lock of locks.values()) lock.stepAside();
   const failed = Number(process.exitCode ?? status) !== 0;
   // Newest first, because an earlier lock may guard a later one.
@@ -19,6 +19,23 @@ function atExit(status: number): void {
     }
   }
 }
+
+function atExit(status: number): void {
+  const exiting = process as unknown as { reallyExit?(status: number): void };
+  const { reallyExit } = exiting;
+  if (status !== 0 || !reallyExit || process.listeners('exit').every(isBeforeOurs)) {
+    releaseAll(status);
+    return;
+  }
+  // process.exit() came in the tick in which a listener was added behind ours. This is its last step.
+  exiting.reallyExit = (finalStatus) => {
+    releaseAll(finalStatus);
+    reallyExit.call(process, finalStatus);
+  };
+}
+
+const isBeforeOurs = (listener: object, index: number, all: object[]): boolean =>
+  index <= all.indexOf(atExit) || LAST in listener;
 
 /** The application's own exit listeners may still rely on its locks, so ours stays behind them. */
 function keepLast(event: string | symbol, listener: unknown): void {

@@ -1,10 +1,12 @@
+import { dirname } from 'node:path';
 import { type CodedError, codedError } from '../base/index.js';
 import type { Hold } from '../mkdir/index.js';
-import { runAsync, type Steps } from '../steps/index.js';
+import { runAsync, type Steps, workIn } from '../steps/index.js';
 import type { Claim } from './contend.js';
 
 // Under proper-lockfile's least `stale` of 2 s.
 const LONGEST_BEAT_MILLISECONDS = 1500;
+const TICKS_IN_STALE = 4;
 
 /** This thread's hold on a lock, from grant to release. All of the thread's readers share one. */
 export class Tenure {
@@ -17,10 +19,13 @@ export class Tenure {
   #timer: NodeJS.Timeout | undefined;
   #checking = false;
   #confirmed = 0;
+  /** Counted, not only timed, so that a stall of our own event loop is not blamed on the file system. */
+  #ticksUnanswered = 0;
 
   constructor(
     readonly hold: Hold,
     private readonly path: string,
+    private readonly lockPath: string,
     private readonly claim: Claim,
   ) {
     this.shared = claim.shared;
@@ -42,7 +47,8 @@ export class Tenure {
 
   /** Throws `ECOMPROMISED` unless the lock is still ours. */
   *verify(): Steps {
-    if (!this.#lost && !(yield* this.hold.confirm())) this.#lose();
+    // The last handle may release while we ask, and that is no loss.
+    if (!this.#lost && !(yield* this.#confirm()) && this.users > 0) this.#lose();
     if (this.#lost) throw this.#lost;
   }
 
@@ -55,24 +61,42 @@ export class Tenure {
   #startChecks(): void {
     if (this.#timer) return;
     this.#confirmed = performance.now();
-    const period = Math.ceil(Math.min(this.claim.stale / 4, LONGEST_BEAT_MILLISECONDS));
+    const period = Math.ceil(Math.min(this.claim.stale / TICKS_IN_STALE, LONGEST_BEAT_MILLISECONDS));
     this.#timer = setInterval(() => void this.#check(), period).unref();
   }
 
-  async #check(): Promise<void> {
-    if (this.#checking) return;
-    this.#checking = true;
+  *#confirm(): Steps<boolean> {
+    // Inline where possible, so that a busy thread pool cannot starve the heartbeat.
+    yield* workIn(dirname(this.lockPath));
     try {
-      const isOurs = await runAsync(this.hold.confirm(), this.claim.fs);
+      return this.users > 0 && (yield* this.hold.confirm());
+    } catch (error) {
+      if (this.users > 0) throw error;
+      return false;
+    }
+  }
+
+  async #check(): Promise<void> {
+    if (this.#checking) {
+      if (++this.#ticksUnanswered >= TICKS_IN_STALE) this.#loseIfOverdue(new Error('the file system does not answer'));
+      return;
+    }
+    this.#checking = true;
+    this.#ticksUnanswered = 0;
+    try {
+      await runAsync(this.verify(), this.claim.fs);
       this.#confirmed = performance.now();
-      if (!isOurs && this.users > 0) this.#lose();
     } catch (cause) {
-      // After this long without a heartbeat, another host is entitled to the lock.
-      const overdue = this.hold.needsHeartbeat && performance.now() - this.#confirmed > this.claim.stale;
-      if (overdue && this.users > 0) this.#lose(cause);
+      this.#loseIfOverdue(cause);
     } finally {
       this.#checking = false;
     }
+  }
+
+  /** After `stale` without a heartbeat, another host is entitled to the lock. */
+  #loseIfOverdue(cause: unknown): void {
+    const isOverdue = this.hold.needsHeartbeat && performance.now() - this.#confirmed > this.claim.stale;
+    if (isOverdue && this.users > 0) this.#lose(cause);
   }
 
   #lose(cause?: unknown): void {

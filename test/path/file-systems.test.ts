@@ -14,7 +14,7 @@ describe.runIf(process.getuid?.() === 0).each(PAIRS)('two users (%s, %s)', (firs
         // Loaded while the checkout is still within reach.
         fslatch.engine;
         process.umask(0o077);
-        process.setgroups([group]);
+        process.setgroups(uid === 4001 ? [group] : []);
         process.setgid(uid);
         process.setuid(uid);
       },
@@ -30,7 +30,8 @@ describe.runIf(process.getuid?.() === 0).each(PAIRS)('two users (%s, %s)', (firs
     ['sticky', 0o1777],
   ])('exclude each other, read together and recover, in a %s folder', async (kind, mode) => {
     const { folder, file } = await setUp();
-    fs.chownSync(folder, 0, GROUP);
+    // Its owner is the second user, who is not in its group.
+    fs.chownSync(folder, 4002, GROUP);
     fs.chmodSync(folder, mode);
     const [a, b] = await Promise.all([spawnUser(first, 4001), spawnUser(second, 4002)]);
     await acquire(a, file);
