@@ -45,40 +45,41 @@ export interface Work<T> {
   refused?(error: unknown, deadline: Deadline): Steps<T>;
 }
 
+function* lockAndWork<T>(turn: Turn, options: Checked, work: Work<T>, deadline: Deadline): Steps<T> {
+  const given = options.lock as HeldLock | undefined;
+  options.signal?.throwIfAborted();
+  if (!(yield* turn.begin(given ?? 'own', given ? { signal: options.signal } : deadline))) {
+    throw yield* timedOut(turn.path, options);
+  }
+  for (const { path } of turn.targets) yield* workIn(dirname(path));
+  if (given) yield* checkGivenLock(turn, given, options);
+  if (work.before) yield* work.before();
+  const lent = given ?? borrowedLock(turn, options);
+  const needed = [...new Set(turn.targets.map(({ path }) => path))].filter((path) => path !== lent?.path);
+  let taken: HeldLock[];
+  try {
+    taken = yield* takeLocks(turn, needed, options, deadline);
+  } catch (error) {
+    if (work.refused) return yield* work.refused(error, deadline);
+    throw error;
+  }
+  turn.isLockedOut = undefined;
+  if (taken[0]) ownLocks.set(turn, { lock: taken[0], lockPath: options.lockPath });
+  let result: T;
+  try {
+    result = yield* work.run(...((lent ? [lent, ...taken] : taken) as [HeldLock]));
+  } catch (error) {
+    yield* quietly(releaseAll(taken));
+    throw error;
+  }
+  yield* releaseAll(taken);
+  return result;
+}
+
 /** Does `work` in its turn and under the lock. If both it and the release fail, the caller gets the error of the work. */
 export function underLock<T>(turn: Turn, options: Checked, work: Work<T>): Steps<T> {
-  const given = options.lock as HeldLock | undefined;
-  const deadline = new Deadline(options);
-  if (!given) turn.isLockedOut = () => isHeldByOutsider(turn, options);
-  return turn.run(function* () {
-    options.signal?.throwIfAborted();
-    if (!(yield* turn.begin(given ?? 'own', given ? { signal: options.signal } : deadline))) {
-      throw yield* timedOut(turn.path, options);
-    }
-    for (const { path } of turn.targets) yield* workIn(dirname(path));
-    if (given) yield* checkGivenLock(turn, given, options);
-    if (work.before) yield* work.before();
-    const lent = given ?? borrowedLock(turn, options);
-    const needed = [...new Set(turn.targets.map(({ path }) => path))].filter((path) => path !== lent?.path);
-    let taken: HeldLock[];
-    try {
-      taken = yield* takeLocks(turn, needed, options, deadline);
-    } catch (error) {
-      if (work.refused) return yield* work.refused(error, deadline);
-      throw error;
-    }
-    turn.isLockedOut = undefined;
-    if (taken[0]) ownLocks.set(turn, { lock: taken[0], lockPath: options.lockPath });
-    let result: T;
-    try {
-      result = yield* work.run(...((lent ? [lent, ...taken] : taken) as [HeldLock]));
-    } catch (error) {
-      yield* quietly(releaseAll(taken));
-      throw error;
-    }
-    yield* releaseAll(taken);
-    return result;
-  });
+  if (!options.lock) turn.isLockedOut = () => isHeldByOutsider(turn, options);
+  return turn.run(lockAndWork(turn, options, work, new Deadline(options)));
 }
 
 /** Refuses a device or the like early, so that no lock is made beside it. */

@@ -87,6 +87,13 @@ export function* replace(turn: Turn, source: Source, lock: Guard | undefined): S
   if (renamed && how.fsync) yield* flushFolder(dirname(path));
 }
 
+function* replaceInTurn(turn: Turn, chunks: readonly Uint8Array[], lock: Guard | undefined): Steps {
+  yield* turn.begin(lock);
+  yield* workIn(dirname(turn.path));
+  yield* clearLitter(turn.path, lock);
+  yield* replace(turn, sourceOf(chunks), lock);
+}
+
 export interface ReplaceOptions extends WriteSettings {
   /** The exclusive lock of the file, which the caller holds. If it is lost, the file is left alone. */
   lock?: Guard | undefined;
@@ -99,10 +106,5 @@ export function replaceFile(
   { mode, fsync, lock }: ReplaceOptions = {},
 ): Steps {
   const turn = new Turn([absolute], 'replace', { mode, fsync });
-  return turn.run(function* () {
-    yield* turn.begin(lock);
-    yield* workIn(dirname(turn.path));
-    yield* clearLitter(turn.path, lock);
-    yield* replace(turn, sourceOf(ArrayBuffer.isView(data) ? [data] : data), lock);
-  });
+  return turn.run(replaceInTurn(turn, ArrayBuffer.isView(data) ? [data] : data, lock));
 }

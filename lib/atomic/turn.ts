@@ -65,14 +65,14 @@ export class Turn {
   }
 
   /** Runs `body` as this call. It is given a place in line, which `body` then waits for. */
-  *run<T>(body: () => Steps<T>): Steps<T> {
+  *run<T>(body: Steps<T>): Steps<T> {
     try {
       this.blocking = yield* isBlocking();
       if (this.blocking) {
         yield* hurryArrivals(this.names);
         this.targets = yield* follow(this.names);
       } else yield* arrive(this.names, (targets) => this.#enter(targets));
-      return yield* body();
+      return yield* body;
     } finally {
       this.#leave();
     }

@@ -23,6 +23,11 @@ function put(turn: Turn, bytes: Uint8Array, { inPlace }: Checked, lock: HeldLock
   return inPlace ? overwrite(turn, fill, lock) : replace(turn, sourceOf([bytes]), lock);
 }
 
+function* tidyAndPut(turn: Turn, bytes: Uint8Array, options: Checked, lock: HeldLock): Steps {
+  yield* tidy(lock);
+  yield* put(turn, bytes, options, lock);
+}
+
 function* write(path: string | URL, data: FileData, given: Given | undefined): Steps {
   const absolute = absolutePath(path);
   const options = readLockedOptions(given);
@@ -30,10 +35,7 @@ function* write(path: string | URL, data: FileData, given: Given | undefined): S
   const turn = new Turn([absolute], effectOf(options), options);
   yield* underLock(turn, options, {
     before: options.inPlace ? undefined : () => refuseSpecialFile(turn),
-    *run(lock) {
-      yield* tidy(lock);
-      yield* put(turn, bytes, options, lock);
-    },
+    run: (lock) => tidyAndPut(turn, bytes, options, lock),
   });
 }
 

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { mustBlock } from '../support/index.ts';
+import { mustBlock, spawnActor } from '../support/index.ts';
 import { around, fslatch, holdNext, scratchFile, systemError, text, wrapFs } from './support.ts';
 
 const { appendFileLocked, readFileLocked, updateFileLocked, withLock, writeFileAtomic, writeFileLocked } = fslatch;
@@ -163,4 +163,16 @@ test('a mount that hangs holds up other files only for a while', async () => {
   await writeFileAtomic(other, 'in time');
   await mustBlock(stuck, thaw);
   expect([text(hung), text(other)]).toEqual(['late', 'in time']);
+});
+
+test.each(['writeFileAtomic', 'writeFileLocked'])('a Sync save at exit stays after an unfinished %s', async (name) => {
+  const [actor, file] = [await spawnActor(), scratchFile()];
+  const saveAndExit = async ({ fslatch }, name, file) => {
+    process.on('exit', () => fslatch[`${name}Sync`](file, 'last'));
+    await fslatch[name](file, 'first');
+    fslatch[name](file, 'unfinished');
+    process.exit(0);
+  };
+  actor.run(saveAndExit, name, file);
+  expect([(await actor.exited).code, text(file), around(file)]).toEqual([0, 'last', ['data']]);
 });
