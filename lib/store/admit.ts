@@ -10,6 +10,8 @@ export interface Destination {
   path: readonly Key[];
   /** The object or array that is to hold it. */
   parent?: unknown;
+  /** Convert as `JSON.stringify` does, where that has an answer, and do not refuse. */
+  lenient?: boolean | undefined;
 }
 
 function describe(value: unknown): string {
@@ -22,7 +24,11 @@ function describe(value: unknown): string {
  * `value` as JSON data. The caller's objects are copied, because a later change to one of them would go unseen.
  * With `keepProxies`, parts of the store's own data stay themselves, so that references to them survive a move.
  */
-export function toJson(value: unknown, { file, root, path: start, parent }: Destination, keepProxies = false): unknown {
+export function toJson(
+  value: unknown,
+  { file, root, path: start, parent, lenient }: Destination,
+  keepProxies = false,
+): unknown {
   const path = [...start];
   const above = new Set([parent]);
 
@@ -39,12 +45,14 @@ export function toJson(value: unknown, { file, root, path: start, parent }: Dest
     // Adding zero turns -0 into the 0 that would be read back.
     if (typeof plain === 'number' && Number.isFinite(plain)) return plain + 0;
     if (plain === undefined && typeof path.at(-1) === 'string') return undefined;
-    if (!isContainer(plain)) refuse(describe(plain));
+    if (!isContainer(plain) && (!lenient || typeof plain === 'bigint')) refuse(describe(plain));
+    if (typeof plain !== 'object')
+      return typeof plain === 'number' || typeof path.at(-1) === 'number' ? null : undefined;
     if (above.has(plain)) refuse('a cycle');
     if (path.length >= MOST_LEVELS) throw tooDeep(file, spell(path, root));
     const isProxy = raw !== given;
     above.add(plain);
-    const copy = convertMembers(plain, keep && !isProxy);
+    const copy = convertMembers(plain as Record<Key, unknown>, keep && !isProxy);
     above.delete(plain);
     // An object that was out of the data for a while may have been given anything meanwhile.
     return keep && isProxy && equal(copy, raw) ? given : copy;

@@ -2,8 +2,9 @@
 import { batch, type Change, onChange, onChangeFirst, type Path, rawOf, track } from '../observe/index.js';
 import { toJson } from './admit.js';
 import { applyLive } from './apply.js';
+import { afterTheirs } from './changes/commute.js';
 import { Draft, undone } from './changes/draft.js';
-import { type Edit, editOf, inverse } from './changes/edit.js';
+import { type Edit, editOf, inverse, placedIn } from './changes/edit.js';
 import { type Conflict, merge } from './changes/merge.js';
 import { stamp } from './journal/guards.js';
 import { at, type Composite, type Json } from './json.js';
@@ -15,8 +16,9 @@ export interface LiveHooks {
   file: string;
   /** Whether edits may go into a journal. */
   journal: boolean;
-  /** Sees each value that is assigned, before it is checked, and returns what to go on with. */
-  prepare(value: unknown): unknown;
+  lenient?: boolean | undefined;
+  /** Sees each value that is assigned, and may refuse it. */
+  check(value: unknown): void;
   /** The transaction that the calling code runs in. */
   author(): object | undefined;
   /** After each local edit. Must not throw. */
@@ -54,6 +56,24 @@ export class Live {
   /** Makes `theirs` the saved state, and the live data that with our edits on top. */
   absorb(theirs: Composite): Conflict[] {
     return this.#rebase(0, theirs, () => false, 'external');
+  }
+
+  /** Like `absorb`, at the cost of `edits` alone. Returns false, with nothing done, if they meet ours or do not fit. */
+  absorbEdits(edits: readonly Edit[]): boolean {
+    const pending = afterTheirs(this.pending, edits);
+    if (!pending) return false;
+    const made: Edit[] = [];
+    this.#changing('external', () => {
+      for (const edit of edits) {
+        const placed = placedIn(this.raw, edit);
+        if (!placed) break;
+        applyLive(this.data, placed);
+        made.push(placed);
+      }
+      if (made.length === edits.length) this.pending = pending;
+      else for (const edit of made.toReversed()) applyLive(this.data, inverse(edit));
+    });
+    return made.length === edits.length;
   }
 
   /** Takes back the edits for which `isDoomed` holds, and keeps the others, even those that came in between. */
@@ -124,11 +144,12 @@ export class Live {
 
   #admit(value: unknown, path: Path): unknown {
     if (this.#source) return value;
-    const prepared = this.#hooks.prepare(value);
-    if (typeof prepared === 'string' || typeof prepared === 'boolean' || prepared === null) return prepared;
-    if (Number.isFinite(prepared)) return (prepared as number) + 0;
+    const { file, lenient, check } = this.#hooks;
+    check(value);
+    if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
+    if (Number.isFinite(value)) return (value as number) + 0;
     const parent = path.slice(0, -1).reduce<Json | undefined>(at, rawOf(this.data));
-    return toJson(prepared, { file: this.#hooks.file, root: 'data', path, parent }, true);
+    return toJson(value, { file, root: 'data', path, parent, lenient }, true);
   }
 
   #record(change: Change): void {

@@ -1,5 +1,5 @@
 import { checkDuration, checkOptional, checkOptions, wrongType } from '../base/index.js';
-import { absolutePath, realTarget, runAsync, runSync, type Steps } from '../steps/index.js';
+import { absolutePath, realTarget, runAsync, runSync, type Steps, tolerate } from '../steps/index.js';
 import { toJson } from './admit.js';
 import { readFirst } from './disk/read.js';
 import { type Composite, isComposite } from './json.js';
@@ -7,7 +7,8 @@ import { OpenStore } from './store.js';
 import type { Extras, Store, StoreOptions } from './types.js';
 import { checkValidator, validate } from './validate.js';
 
-export function* opening<T>(path: string | URL, given: StoreOptions<T> = {}, extras: Extras = {}): Steps<Store<T>> {
+/** `openStore` as steps, with what the drop-ins need. */
+export function* opening<T>(path: string | URL, given: StoreOptions<T> = {}, extras: Extras = {}): Steps<OpenStore<T>> {
   const absolute = absolutePath(path);
   checkOptions(given);
   const options = { ...given };
@@ -17,10 +18,12 @@ export function* opening<T>(path: string | URL, given: StoreOptions<T> = {}, ext
   checkOptional('journal', 'boolean', options.journal);
   checkValidator(options.validate);
   const { defaults: wanted = {} } = options;
-  const defaults = isComposite(wanted) && toJson(wanted, { file: absolute, root: 'defaults', path: [] });
+  const defaults =
+    isComposite(wanted) && toJson(wanted, { file: absolute, root: 'defaults', path: [], lenient: extras.lenient });
   if (!isComposite(defaults)) throw wrongType('defaults', 'an object or an array', wanted);
 
-  const { path: file } = yield* realTarget(absolute);
+  const target = yield* extras.lenient ? tolerate(realTarget(absolute), 'ENOENT') : realTarget(absolute);
+  const file = target?.path ?? absolute;
   const loaded = yield* readFirst(file, defaults as Composite, extras.compact ?? false);
   if (options.validate) yield* validate(options.validate, loaded.value, file, 'load');
   return new OpenStore({ file, ...loaded }, options, extras);

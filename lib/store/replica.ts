@@ -50,7 +50,7 @@ export class Replica {
     const { file, validate: validator } = this.#options;
     for (;;) {
       const known = this.#snapshot;
-      const news = yield* readAgain(file, known, thorough);
+      const news = yield* readAgain(file, known, thorough, () => this.#live.base());
       // A Sync save may have overtaken us at any step, and then what we read is old.
       const theirs = validator && known === this.#snapshot && this.#dataOf(news);
       if (theirs) yield* validate(validator, theirs, file, 'load');
@@ -76,12 +76,12 @@ export class Replica {
   }
 
   #adopt(news: News): void {
-    const theirs = this.#dataOf(news);
     const known = this.#snapshot;
     // Before the listeners hear of it, since one of them may call flushSync.
     this.#snapshot = news.snapshot;
     let conflicts: Conflict[];
     try {
+      const theirs = news.edits && this.#live.absorbEdits(news.edits) ? undefined : this.#dataOf(news);
       conflicts = theirs ? this.#live.absorb(theirs) : [];
     } catch (error) {
       this.#snapshot = known;

@@ -1,6 +1,7 @@
 // One stay under the lock of a store's file. A Sync call cannot wait for an async one on its own thread, so it takes
 // over: the async one is abandoned where it stands, cleans up when it next runs, and starts again.
 import { dirname } from 'node:path';
+import { codedError } from '../base/index.js';
 import { acquire, type HeldLock } from '../path/index.js';
 import { quietly, type Step, type Steps, workIn } from '../steps/index.js';
 import { callOf, Decisive, intercept } from './disk/decisive.js';
@@ -8,7 +9,8 @@ import { callOf, Decisive, intercept } from './disk/decisive.js';
 /** The sessions of this thread, by file. Two stores on one file take over from each other too. */
 const sessions = new Map<string, Session>();
 
-const ABANDONED = Symbol('abandoned');
+/** What an abandoned session may still do: close its descriptors and clear away its temporary file. */
+const CLEAN_UP = new Set<unknown>(['close', 'readdir', 'unlink']);
 
 export class Session {
   abandoned = false;
@@ -25,9 +27,9 @@ export class Session {
   }
 
   *#take(step: Step): Steps<unknown> {
-    const { name } = callOf(step);
-    // It may still close its descriptors and remove its temporary file.
-    if (this.abandoned && name !== 'close' && name !== 'unlink') throw ABANDONED;
+    if (this.abandoned && !CLEAN_UP.has(callOf(step).name)) {
+      throw codedError('ECOMPROMISED', `a Sync call has taken over the lock of '${this.lock.path}'`);
+    }
     this.#step = step;
     try {
       return yield step;

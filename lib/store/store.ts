@@ -1,6 +1,6 @@
 // The public face of an open store.
 import { EventEmitter } from 'node:events';
-import { asyncDispose, checkFunction, codedError } from '../base/index.js';
+import { asyncDispose, checkFunction, codedError, codeOf } from '../base/index.js';
 import { runAsync } from '../steps/index.js';
 import type { Conflict } from './changes/merge.js';
 import { transact, wouldDeadlock } from './commit.js';
@@ -32,7 +32,7 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
   readonly #journal: boolean;
   #closed = false;
 
-  constructor({ file, snapshot, value, conflicts }: Loaded, options: StoreOptions<T>, { prepare }: Extras) {
+  constructor({ file, snapshot, value, conflicts }: Loaded, options: StoreOptions<T>, { check, lenient }: Extras) {
     super();
     const { delay = 0, journal = false, validate, timeout } = options;
     const failed = (error: unknown): void => this.#report(error);
@@ -42,9 +42,10 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
     this.#live = new Live(value, {
       file,
       journal,
-      prepare: (assigned) => {
+      lenient,
+      check: (assigned) => {
         this.#checkOpen();
-        return prepare ? prepare(assigned) : assigned;
+        check?.(assigned);
       },
       author: () => this.#transaction(),
       edited: () => this.#closed || this.#saver.schedule(),
@@ -83,6 +84,17 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
   flushSync(): void {
     this.#checkOutside('flushSync()');
     if (!this.#closed) this.#saver.saveSync();
+  }
+
+  /** Like `flushSync`, but returns false where that would have to wait for the lock. */
+  static tryFlushSync(store: OpenStore<unknown>): boolean {
+    try {
+      store.#saver.saveSync(0);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'ETIMEDOUT' || codeOf(error) === 'EDEADLK') return false;
+      throw error;
+    }
   }
 
   async transaction<R>(fn: (data: T) => R): Promise<Awaited<R>> {

@@ -54,6 +54,8 @@ export interface Store<T> extends EventEmitter<StoreEvents>, AsyncDisposable {
 export interface Extras {
   /** A new file gets no white space. */
   compact?: boolean;
-  /** Sees each value that is assigned, and returns what to store. */
-  prepare?: (value: unknown) => unknown;
+  /** A value that JSON cannot hold is converted as by `JSON.stringify`, and a missing folder fails only the save. */
+  lenient?: boolean;
+  /** Sees each value that is assigned, and may refuse it. */
+  check?: (value: unknown) => void;
 }

@@ -6,9 +6,6 @@ import { scratchFolder } from '../support/index.ts';
 
 export const ENGINES = ['native', 'js'];
 
-/** Every way for an actor's store to run: each engine, with and without a journal. */
-export const SETUPS = ENGINES.flatMap((engine) => [false, true].map((journal) => ({ engine, journal })));
-
 /** The path of a file in a new folder. `content` is text, bytes, data to write as JSON, or undefined for no file. */
 export function fileWith(content?) {
   const file = path.join(scratchFolder(), 'state.json');

@@ -1,6 +1,6 @@
 // One change to the data, with all that is needed to repeat it, undo it or write it down.
 import type { Change, Path } from '../../observe/index.js';
-import { clone, type Json } from '../json.js';
+import { at, clone, isComposite, type Json } from '../json.js';
 
 interface Common {
   path: Path;
@@ -17,6 +17,9 @@ export interface Guard {
   /** The element at each array index of the path. */
   via?: string[];
 }
+
+/** The `was` of a key that did not exist: the digest of no text. */
+export const WAS_ABSENT = 'e3b0c44298fc1c14';
 
 /** Sets or deletes a key of an object. `undefined` stands for no such key. */
 export interface KeyEdit extends Common {
@@ -54,6 +57,20 @@ export function editOf({ type, path, index, oldValue, newValue }: Change): Edit 
   const key = path.at(-1);
   if (typeof key === 'number') return splice(path.slice(0, -1), key, [oldValue as Json], [newValue as Json]);
   return keyEdit(path, oldValue as Json | undefined, newValue as Json | undefined);
+}
+
+/** A journal's edit with the values that it replaces in `root`. Gives undefined if there is no such place. */
+export function placedIn(root: Json, edit: Edit): Edit | undefined {
+  const { path, index } = edit;
+  let value: Json | undefined = root;
+  for (const key of path) {
+    if (!isComposite(value) || Array.isArray(value) !== (typeof key === 'number')) return undefined;
+    value = at(value, key);
+  }
+  if (index === undefined) return keyEdit(path, value, clone(edit.after));
+  const end = index + edit.before.length;
+  if (!Array.isArray(value) || end > value.length) return undefined;
+  return splice(path, index, value.slice(index, end), clone(edit.after));
 }
 
 export function inverse({ path, index, before, after, leaving, arriving }: Edit): Edit {

@@ -49,8 +49,11 @@ export class Decisive implements Step {
   }
 }
 
-/** Calls `landed` as soon as the rename within `steps` is done, whatever fails after it. Returns whether it was. */
-export function* renaming(steps: Steps, landed: () => void): Steps<boolean> {
+/**
+ * Calls `landed` as soon as the rename within `steps` is done, whatever fails after it, and returns whether it was.
+ * Where that is in doubt, `check` has to look, and call `landed` itself.
+ */
+export function* renaming(steps: Steps, landed: () => void, check: () => Steps): Steps<boolean> {
   let renamed = false;
   yield* intercept(steps, function* (step) {
     const { name, args } = callOf(step);
@@ -60,10 +63,12 @@ export function* renaming(steps: Steps, landed: () => void): Steps<boolean> {
     function finishNow(): void {
       try {
         fs.renameSync(from, to);
+        landed();
       } catch (error) {
         if (codeOf(error) !== 'ENOENT') throw error;
+        // The other one came first, or else the exit has cleared the temporary file away.
+        runSync(check());
       }
-      landed();
     }
     yield new Decisive(step, finishNow);
     renamed = true;

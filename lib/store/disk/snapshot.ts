@@ -30,6 +30,8 @@ export interface Snapshot extends Sighting {
   faithful: boolean;
   /** Whether the file has the journal's changes already, because a fold ended just short of removing it. */
   spent: boolean;
+  /** The digest of the file, if `bytes` and `document` have been emptied to save memory. */
+  shed?: string | undefined;
 }
 
 /** A newer snapshot, and its data: `value` in full, or the `edits` that lead to it, or neither if it is the same. */

@@ -45,6 +45,7 @@ export function* append(save: Save, journal: Journal): Steps {
 
 function* writeJournal({ file, lock, snapshot }: Save, journal: Journal, landed: () => void): Steps {
   const path = journalPath(file);
+  const check = (): Steps => checkJournal(path, journal, landed);
   try {
     if (snapshot.journalFile?.torn === false) {
       yield* lock.verifying();
@@ -53,10 +54,10 @@ function* writeJournal({ file, lock, snapshot }: Save, journal: Journal, landed:
       // It holds the same secrets as the file, so it is no easier to read.
       const mode = (snapshot.stamp.mode ?? 0o600) | 0o200;
       const parts = partsOf(journal).map((part) => part.bytes);
-      yield* renaming(replaceFile(path, parts, { mode, lock }), landed);
+      yield* renaming(replaceFile(path, parts, { mode, lock }), landed, check);
     }
   } catch (error) {
-    yield* quietly(checkJournal(path, journal, landed));
+    yield* quietly(check());
     throw error;
   }
 }
@@ -124,11 +125,12 @@ export function* replace(save: Save): Steps {
     Object.assign(next, { journalFile: { journal, torn: false }, spent: true });
     yield* writeJournal({ ...save, lock }, journal, fold.from === fold.to ? landed : () => {});
   }
+  const check = (): Steps => checkFile(file, bytes, landed);
   try {
     // A Sync write of this thread to the same path overtakes ours, which then writes nothing.
-    if (!(yield* renaming(replaceFile(file, bytes, { lock }), landed))) throw movedOn(file);
+    if (!(yield* renaming(replaceFile(file, bytes, { lock }), landed, check))) throw movedOn(file);
   } catch (error) {
-    yield* quietly(checkFile(file, bytes, landed));
+    yield* quietly(check());
     throw error;
   }
   if (next.journalFile) yield* removeJournal(save);

@@ -1,7 +1,7 @@
 // A person may edit the file while a journal is pending. The text that the journal was written against is then gone,
 // so each change carries enough to find its place again, or to tell that it has none.
 import type { Key, Path } from '../../observe/index.js';
-import type { Edit, Guard } from '../changes/edit.js';
+import { type Edit, type Guard, WAS_ABSENT } from '../changes/edit.js';
 import { idOf } from '../changes/likeness.js';
 import { at, type Composite, isComposite, type Json } from '../json.js';
 import { digest } from './digest.js';
@@ -16,7 +16,8 @@ function sortKeys(_key: string, value: Json): Json {
 }
 
 function digestOf(value: Json | undefined): string {
-  return digest((isComposite(value) ? JSON.stringify(value, sortKeys) : JSON.stringify(value)) ?? '');
+  if (value === undefined) return WAS_ABSENT;
+  return digest(isComposite(value) ? JSON.stringify(value, sortKeys) : JSON.stringify(value));
 }
 
 /** What tells an element from its neighbours, and is the same before and after a change below its key `key`. */

@@ -29,7 +29,12 @@ export function rewrite({ text, layout, compact }: Document, delta: Delta): Docu
   output.copy(0, root.open);
   const next = rewriter.container(root, delta as ObjectDelta | ArrayDelta, topLevel(compact));
   output.copy(root.close + 1, text.length);
-  return { text: output.finish(), layout: next, compact };
+  // The last member may have gone, and with it the only sign that the file is written with no white space.
+  return {
+    text: output.finish(),
+    layout: next,
+    compact: compact || (output.length === 2 && !/\s/.test(text.toString())),
+  };
 }
 
 /** A first text for a file that has no value. Comments that it has stay above the value. */
