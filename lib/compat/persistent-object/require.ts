@@ -1,0 +1,3 @@
+import { persistent } from './index.js';
+
+export = persistent;
