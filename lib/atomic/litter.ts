@@ -5,9 +5,7 @@
 // keeps an empty flag file with a fixed name beside them. `recovered` would not do, because a reader may use it up.
 import fs from 'node:fs';
 import path from 'node:path';
-import { checksum } from '../mkdir/checksum.js';
-import { parseIdentity, self } from '../mkdir/identity.js';
-import { judge } from '../mkdir/index.js';
+import { checksum, judge, parseIdentity, self } from '../mkdir/index.js';
 import { io, quietly, type Steps, slow, succeeds, tolerate } from '../steps/index.js';
 import type { Guard } from './turn.js';
 
