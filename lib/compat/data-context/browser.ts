@@ -1,5 +1,5 @@
 // For browsers, as a module.
-import { asModule } from './portable.js';
+import { asModule } from './module.js';
 
 export * from './portable.js';
 

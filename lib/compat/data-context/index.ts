@@ -1,4 +1,4 @@
-import { asModule, type Module } from './portable.js';
+import { asModule, type Module } from './module.js';
 import { watchJsonFile } from './watch.js';
 
 export * from './portable.js';

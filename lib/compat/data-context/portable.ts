@@ -1,10 +1,8 @@
 // All that is the same in Node and in a browser.
 import { createDataContext } from './context.js';
 import { syncData } from './merge.js';
-import { switches } from './metadata.js';
 import { parse, parsePromise } from './parse.js';
 import { stringify } from './stringify.js';
-import type { Switches } from './types.js';
 
 export type * from './types.js';
 export {
@@ -18,23 +16,3 @@ export {
   stringify as Stringify,
   syncData,
 };
-
-const statics = { createDataContext, parse, parsePromise, stringify, syncData };
-
-/** The module itself: `createDataContext`, with the other functions and the switches as hidden properties. */
-export type Module<Watch> = typeof createDataContext & typeof statics & Switches & { watchJsonFile: Watch };
-
-export function asModule<Watch>(watchJsonFile: Watch): Module<Watch> {
-  for (const [name, value] of Object.entries({ ...statics, watchJsonFile })) {
-    Object.defineProperty(createDataContext, name, { value, writable: true, configurable: true });
-  }
-  for (const name of Object.keys(switches) as (keyof Switches)[]) {
-    Object.defineProperty(createDataContext, name, {
-      get: () => switches[name],
-      set(value) {
-        switches[name] = Boolean(value);
-      },
-    });
-  }
-  return createDataContext as Module<Watch>;
-}
