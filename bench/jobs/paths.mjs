@@ -13,10 +13,14 @@ const using = (library, count, job) => (folder) => {
   return withProcesses(count, PROCESS, env, (processes) => job(processes, file));
 };
 
-const free = ([only], file) => only.call('timeFreeLock', file, 5000);
+async function free([only], file) {
+  // Both sides get the same warm-up. V8 needs some thousands of rounds to optimise ours.
+  await only.call('timeFreeLock', file, 4000);
+  return only.call('timeFreeLock', file, 3000);
+}
 
 async function counter(processes, file) {
-  const [warmUp, rounds] = [500, 1000];
+  const [warmUp, rounds] = [2500, 1000];
   await Promise.all(processes.map((each) => each.call('count', file, warmUp)));
   const start = now();
   await Promise.all(processes.map((each) => each.call('count', file, rounds)));

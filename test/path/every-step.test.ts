@@ -8,6 +8,8 @@ import { acquire, ENGINES, release, setUp } from './support.ts';
 /** Takes and releases the lock under `plan`. While anyone holds it, a file named `inside-…` says so. */
 function victimRun({ fslatch, fs, faults }, file, shared, plan) {
   const folder = file.slice(0, -'/data'.length);
+  // Outlasts what is remembered about the folder, so that each run makes the same calls.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 21);
   faults.arm({ ...plan, addon: true });
   let error;
   let met = [];
@@ -69,15 +71,15 @@ const CASES = ENGINES.flatMap((engine) => [
 ]);
 
 describe.runIf(fs.existsSync('/proc/self')).each(CASES)('a %s %s, after a crash of: %s', (engine, role, kind) => {
+  /** Runs `step` for each call in turn, until it says that the victim made no such call. */
   async function sweep(step) {
     const place = await setUp(...ENGINES);
     const prepare = await leftover(kind, place);
     const run = (victim, plan) => victim.run(victimRun, place.file, role === 'reader', plan);
     const victim = await spawnActor({ engine });
-    prepare();
-    const { calls, error } = await run(victim, {});
-    expect([error, calls > 10]).toEqual([undefined, true]);
-    for (let at = 1; at <= calls; at++) await step({ ...place, at, prepare, run, victim });
+    let at = 1;
+    while (await step({ ...place, at, prepare, run, victim })) at++;
+    expect(at).toBeGreaterThan(10);
   }
 
   async function mustBeHadAgain({ at, folder, file }, actor) {
@@ -93,7 +95,7 @@ describe.runIf(fs.existsSync('/proc/self')).each(CASES)('a %s %s, after a crash 
       for (const [passing, staying] of [actors, actors.toReversed(), [undefined, actors[0]], [undefined, actors[1]]]) {
         prepare();
         const outcome = run(victim, { at, action: 'stop' });
-        await victim.next('fault');
+        if (!(await Promise.race([victim.next('fault'), outcome.then(() => false)]))) return false;
         await victim.stopped();
         const passed = await passing?.run(rivalTry, file);
         if (passed === 'holding') await passing.run(rivalLeave, file);
@@ -106,16 +108,19 @@ describe.runIf(fs.existsSync('/proc/self')).each(CASES)('a %s %s, after a crash 
         if (stayed === 'holding') await staying.run(rivalLeave, file);
         await mustBeHadAgain(step, staying);
       }
+      return true;
     }));
 
   test('failed at every step', () =>
     sweep(async (step) => {
       for (const rival of step.actors) {
         step.prepare();
-        const { error } = await step.run(step.victim, { at: step.at, action: 'fail' });
+        const { calls, error } = await step.run(step.victim, { at: step.at, action: 'fail' });
+        if (calls < step.at) return false;
         expect([undefined, 'EIO']).toContain(error);
         await mustBeHadAgain(step, rival);
       }
+      return true;
     }));
 
   test('killed at every step', () =>
@@ -123,7 +128,7 @@ describe.runIf(fs.existsSync('/proc/self')).each(CASES)('a %s %s, after a crash 
       const { at, folder, file, actors, prepare, run } = step;
       const victim = await spawnActor({ engine });
       prepare();
-      run(victim, { at, action: 'kill' });
+      if (await run(victim, { at, action: 'kill' }).catch(() => false)) return false;
       await victim.exited;
       const rival = actors[at % 2];
       const diedWriting = fs.existsSync(`${folder}/inside-victim`) && role === 'writer';
@@ -132,5 +137,6 @@ describe.runIf(fs.existsSync('/proc/self')).each(CASES)('a %s %s, after a crash 
       await release(rival);
       fs.rmSync(`${folder}/inside-victim`, { force: true });
       await mustBeHadAgain(step, rival);
+      return true;
     }));
 });
