@@ -34,6 +34,10 @@ function keepOtherFacesOut(face) {
   };
 }
 
+// esbuild exports through getters, which V8 cannot inline, so every call from one layer to another would pay.
+// No face exports a `let`, so plain values do as well.
+const PLAIN_EXPORTS = "module.exports = Object.defineProperty({ ...module.exports }, '__esModule', { value: true });";
+
 /** Resolves to the names that the face exports. */
 async function bundle(format, face) {
   const outfile = output(format, face);
@@ -47,6 +51,7 @@ async function bundle(format, face) {
     packages: 'external',
     // Left undefined, import.meta would draw a warning; code that names it looks for __filename first.
     define: format === 'cjs' ? { 'import.meta.url': 'undefined' } : {},
+    footer: format === 'cjs' && faces.includes(face) ? { js: PLAIN_EXPORTS } : {},
     metafile: true,
     plugins: [keepOtherFacesOut(face)],
   });
