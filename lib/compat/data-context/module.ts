@@ -2,7 +2,13 @@ import { switches } from './metadata.js';
 import { createDataContext, parse, parsePromise, stringify, syncData } from './portable.js';
 import type { Switches } from './types.js';
 
-const statics = { createDataContext, parse, parsePromise, stringify, syncData };
+const capitalised = {
+  CreateDataContext: createDataContext,
+  Parse: parse,
+  ParsePromise: parsePromise,
+  Stringify: stringify,
+};
+const statics = { createDataContext, parse, parsePromise, stringify, syncData, ...capitalised };
 
 /** The module itself: `createDataContext`, with the other functions and the switches as hidden properties. */
 export type Module<Watch> = typeof createDataContext & typeof statics & Switches & { watchJsonFile: Watch };
