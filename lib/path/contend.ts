@@ -17,6 +17,7 @@ import {
 import { brief, io, pause, quietly, type Steps, succeeds } from '../steps/index.js';
 import { attemptKernel } from './kernel-hold.js';
 import { annexOf } from './lock-file.js';
+import { COURTESY_MILLISECONDS, isLooping } from './looping.js';
 
 export interface Claim extends Request {
   /** Never make the file form, for the sake of another library that only understands the directory. */
@@ -50,7 +51,13 @@ export function mayUseKernel(lockPath: string): boolean {
 
 const usesKernel = (lockPath: string, claim: Claim): boolean => !claim.directoryOnly && mayUseKernel(lockPath);
 
-function* attempt(annex: Annex, claim: Claim, contender: Contender, deadline: Deadline): Steps<Outcome> {
+function* attempt(
+  annex: Annex,
+  claim: Claim,
+  contender: Contender,
+  deadline: Deadline,
+  courtesy: number,
+): Steps<Outcome> {
   const { lockPath } = annex;
   const found = yield* io.lstat(lockPath);
   if (found?.isDirectory()) {
@@ -60,7 +67,7 @@ function* attempt(annex: Annex, claim: Claim, contender: Contender, deadline: De
   if (found && !found.isFile()) throw foreignLock(lockPath, found.isSymbolicLink() ? 'a symlink' : 'a special file');
   if (usesKernel(lockPath, claim) && !(found && (yield* annex.exists()))) {
     try {
-      return yield* attemptKernel(annex, found !== undefined, deadline);
+      return yield* attemptKernel(annex, found !== undefined, deadline, courtesy);
     } catch (error) {
       if (refusesLocks(error)) return yield* doWithoutKernel(lockPath, claim, error);
       // A file that we may not write can still be locked from the annex.
@@ -94,6 +101,7 @@ function* sweepAfterGivingUp(annex: Annex, claim: Claim): Steps {
 export function* contend(lockPath: string, claim: Claim, deadline: Deadline): Steps<Won | undefined> {
   const annex = annexOf(lockPath, claim, () => mayUseKernel(lockPath));
   const contender = new Contender(annex, !deadline.passed);
+  const courtesy = !claim.shared && isLooping(lockPath) ? COURTESY_MILLISECONDS : 0;
   const began = performance.now();
   let [retries, changes] = [0, 0];
   let refusedSince: number | undefined;
@@ -103,7 +111,7 @@ export function* contend(lockPath: string, claim: Claim, deadline: Deadline): St
     for (;;) {
       let outcome: Outcome;
       try {
-        outcome = yield* attempt(annex, claim, contender, deadline);
+        outcome = yield* attempt(annex, claim, contender, deadline, courtesy);
         refusedSince = undefined;
       } catch (error) {
         mayHaveLitter = true;
@@ -128,7 +136,10 @@ export function* contend(lockPath: string, claim: Claim, deadline: Deadline): St
       const { timeout } = deadline;
       if (timeout === 0 && !isFree && !(outcome === 'suspect' && claim.watchSuspects)) return undefined;
       const waited = performance.now() - (contender.inLineSince ?? began);
-      yield* pause(Math.min(pollDelay(waited), timeout || Infinity), deadline.signal);
+      yield* pause(
+        Math.min(pollDelay(waited) + (contender.inLineSince ? 0 : courtesy), timeout || Infinity),
+        deadline.signal,
+      );
     }
   } finally {
     yield* quietly(contender.leaveLine());

@@ -37,14 +37,14 @@ class KernelHold implements Hold {
     private readonly annex: Annex,
   ) {}
 
-  *take(deadline: Deadline): Steps<Miss | undefined> {
+  *take(deadline: Deadline, courtesy: number): Steps<Miss | undefined> {
     const { file } = this;
     const { shared } = this.annex.request;
     if (!tryLockByte(file.fd, shared)) {
       // Also refuses a foreign file, whose owner might keep it locked for ever.
       const slots = yield* file.slots();
       if (deadline.passed) return file.parties(slots).some(isHolding) ? 'busy' : 'collided';
-      if (!(yield* waitForLockByte(file.fd, shared, deadline))) return 'busy';
+      if (!(yield* waitForLockByte(file.fd, shared, deadline, courtesy))) return 'busy';
     }
     this.#byte = shared ? 'shared' : 'exclusive';
     const parties = yield* this.#announceAndLook(shared ? State.shared : State.exclusive);
@@ -139,9 +139,15 @@ class KernelHold implements Hold {
     const { file } = this;
     if (hasWaiters(file.fd) || !kernel.tryLock(file.fd, lockByte(false))) return;
     this.#byte = 'exclusive';
-    const parties = yield* tolerate(this.#announceAndLook(State.clearing), 'ENOSPC', 'EDQUOT');
-    if (Array.isArray(parties) && !parties.some(hasCrashed) && (yield* removeLockFile(file.path))) return;
-    yield* this.#vacate();
+    let parties: Party[] | Miss | undefined;
+    try {
+      parties = yield* tolerate(this.#announceAndLook(State.clearing), 'ENOSPC', 'EDQUOT');
+      if (Array.isArray(parties) && !parties.some(hasCrashed) && (yield* removeLockFile(file.path))) {
+        this.#state = State.vacant;
+      }
+    } finally {
+      yield* this.#vacate();
+    }
     // With no space for a record, or with someone in the annex who has counted on us.
     if (!Array.isArray(parties)) yield* this.annex.sweep();
   }
@@ -172,7 +178,12 @@ function* create(lockPath: string): Steps<LockFile | undefined> {
  * One attempt at a lock whose name is a file (`exists`), or is free. It sleeps in the kernel until `deadline`.
  * After `changed`, the file may be left for use from the annex.
  */
-export function* attemptKernel(annex: Annex, exists: boolean, deadline: Deadline): Steps<Hold | Miss> {
+export function* attemptKernel(
+  annex: Annex,
+  exists: boolean,
+  deadline: Deadline,
+  courtesy: number,
+): Steps<Hold | Miss> {
   const sharing = exists ? undefined : yield* sharingBeside(annex.lockPath);
   const file = yield* exists ? LockFile.open(annex.lockPath, READ_WRITE, true) : create(annex.lockPath);
   if (!file) return 'changed';
@@ -180,7 +191,7 @@ export function* attemptKernel(annex: Annex, exists: boolean, deadline: Deadline
   let miss: Miss | undefined;
   try {
     if (sharing) yield* shareFile(file.fd, sharing);
-    miss = yield* hold.take(deadline);
+    miss = yield* hold.take(deadline, courtesy);
   } catch (error) {
     yield* quietly(hold.withdraw(true));
     throw error;

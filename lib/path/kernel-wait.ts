@@ -1,7 +1,7 @@
 // Getting the lock byte of a lock file, by way of its gate.
 import type { Deadline } from '../base/index.js';
 import { kernel } from '../kernel/index.js';
-import type { Steps } from '../steps/index.js';
+import { pause, type Steps } from '../steps/index.js';
 import { gateByte, lockByte } from './lock-file.js';
 
 // A waiter that is stopped (Ctrl-Z) keeps the gate and takes no lock, so those behind it look past it now and then.
@@ -18,8 +18,8 @@ function takeIfUnused(fd: number, shared: boolean): boolean {
   return true;
 }
 
-/** False if the deadline passes first. */
-export function* waitForLockByte(fd: number, shared: boolean, deadline: Deadline): Steps<boolean> {
+/** False if the deadline passes first. At the head of the queue it holds back for `courtesy` milliseconds. */
+export function* waitForLockByte(fd: number, shared: boolean, deadline: Deadline, courtesy: number): Steps<boolean> {
   const gate = gateByte(shared);
   for (;;) {
     const timeout = Math.min(deadline.timeout, GATE_PATIENCE_MILLISECONDS);
@@ -28,6 +28,7 @@ export function* waitForLockByte(fd: number, shared: boolean, deadline: Deadline
     if (deadline.passed) return false;
   }
   try {
+    if (courtesy > 0) yield* pause(Math.min(courtesy, deadline.timeout), deadline.signal);
     return yield* kernel.wait(fd, lockByte(shared), deadline);
   } finally {
     kernel.unlock(fd, gate);

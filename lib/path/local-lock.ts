@@ -3,6 +3,7 @@ import { type CodedError, codedError, type Deadline, type Wait, watchWait } from
 import { WaitQueue } from '../mutex/index.js';
 import { Interruptible, isBlocking, pause, perform, type Steps } from '../steps/index.js';
 import { type Claim, contend, type Won } from './contend.js';
+import { noteRelease } from './looping.js';
 import { Tenure } from './tenure.js';
 import { passTurn } from './turns.js';
 
@@ -86,6 +87,7 @@ export class LocalLock {
       else yield* tenure.verify();
     } finally {
       if (tenure.users === 0 && this.tenure === tenure) this.tenure = undefined;
+      noteRelease(this.lockPath);
       this.changed();
     }
   }
