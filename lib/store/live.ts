@@ -33,7 +33,9 @@ export class Live {
   readonly raw: Composite;
   pending: Edit[] = [];
   readonly #hooks: LiveHooks;
-  readonly #untold: StoreChange[] = [];
+  /** Changes with their source, which is known only at the time of each, and how many of them have been told. */
+  #news: StoreChange[] = [];
+  #told = 0;
   /** Set while the store itself changes the data. */
   #source: StoreChange['source'] | undefined;
 
@@ -42,10 +44,7 @@ export class Live {
     this.#hooks = hooks;
     this.data = track(raw, { admit: (value, path) => this.#admit(value, path) });
     onChangeFirst(this.data, (change) => this.#record(change));
-    onChange(this.data, () => {
-      // The two listeners hear the same changes in the same order, but only the first at the time of each.
-      this.#untold.splice(0).forEach((change) => void hooks.changed(change));
-    });
+    onChange(this.data, () => this.#tell());
   }
 
   /** What is saved, as far as we know. It shares objects with the live data, so use it before that changes. */
@@ -152,8 +151,17 @@ export class Live {
     return toJson(value, { file, root: 'data', path, parent, lenient }, true);
   }
 
+  /** Runs once for each change, so if a listener throws, the next run goes on from there. */
+  #tell(): void {
+    for (const end = this.#news.length; this.#told < end; )
+      this.#hooks.changed(this.#news[this.#told++] as StoreChange);
+    if (this.#told < this.#news.length) return;
+    this.#news = [];
+    this.#told = 0;
+  }
+
   #record(change: Change): void {
-    this.#untold.push({ ...change, path: [...change.path], source: this.#source ?? 'local' });
+    this.#news.push({ ...change, path: [...change.path], source: this.#source ?? 'local' });
     if (this.#source) return;
     const edit = editOf(change);
     edit.author = this.#hooks.author();

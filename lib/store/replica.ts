@@ -18,6 +18,8 @@ export interface ReplicaOptions {
   conflicted(conflicts: Conflict[]): void;
 }
 
+// Smaller buffers are cheap, and may be slices of Node's shared pool.
+const LEAST_TO_REUSE = Math.max(256 * 1024, Buffer.poolSize + 1);
 const MOST_ATTEMPTS = 5;
 // An editor that saves in place empties the file first, and some remove it first.
 const EDITOR_MILLISECONDS = 50;
@@ -28,6 +30,10 @@ export class Replica {
   #snapshot: Snapshot;
   /** The save, if any, that others can see but that is not known to be durable. */
   #unflushed: Save | undefined;
+  /** The memory of the text before last. Filling fresh memory would take half the time of a large save. */
+  #spare: Buffer | undefined;
+  /** How many reads are under way, and may be looking at an old text. */
+  #readers = 0;
   /** How many saves have become visible to others. */
   landings = 0;
 
@@ -50,11 +56,20 @@ export class Replica {
     const { file, validate: validator } = this.#options;
     for (;;) {
       const known = this.#snapshot;
-      const news = yield* readAgain(file, known, thorough, () => this.#live.base());
+      const news = yield* this.#read(known, thorough);
       // A Sync save may have overtaken us at any step, and then what we read is old.
       const theirs = validator && known === this.#snapshot && this.#dataOf(news);
       if (theirs) yield* validate(validator, theirs, file, 'load');
       if (known === this.#snapshot) return this.#adopt(news);
+    }
+  }
+
+  *#read(known: Snapshot, thorough: boolean): Steps<News> {
+    this.#readers++;
+    try {
+      return yield* readAgain(this.#options.file, known, thorough, () => this.#live.base());
+    } finally {
+      this.#readers--;
     }
   }
 
@@ -118,7 +133,9 @@ export class Replica {
         yield* this.reload(true);
         save = yield* this.#prepare(lock);
       }
-      yield* replace(save);
+      const spare = this.#spare;
+      this.#spare = undefined;
+      yield* replace(save, spare);
     }
     if (this.#unflushed === save) this.#unflushed = undefined;
     return true;
@@ -139,6 +156,9 @@ export class Replica {
         hasLanded = true;
         this.landings++;
         this.#live.pending.splice(0, edits.length);
+        const { buffer } = this.#snapshot.document.text;
+        const isFree = buffer !== next.document.text.buffer && this.#readers === 0;
+        if (isFree && buffer.byteLength >= LEAST_TO_REUSE) this.#spare = Buffer.from(buffer);
         this.#snapshot = next;
         this.#unflushed = save;
       },

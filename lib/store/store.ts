@@ -121,7 +121,7 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
     this.#checkOutside('close()');
     await this.#saver.inTurn(async () => {
       if (this.#closed) return;
-      do await this.#saver.save(this.#journal);
+      do await this.#saver.save(this.#journal).catch((error) => this.#unlessOnlyReading(error));
       while (this.#replica.dirty);
       this.#closed = true;
       this.#watcher?.stop();
@@ -139,6 +139,11 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
     );
     this.#saver.succeeded(wrote);
     return result;
+  }
+
+  /** One who may not write, and has nothing to save, leaves the journal for another to fold. */
+  #unlessOnlyReading(error: unknown): void {
+    if (this.#replica.dirty || !['EACCES', 'EPERM', 'EROFS'].includes(codeOf(error) ?? '')) throw error;
   }
 
   #refresh(thorough: boolean): Promise<void> {

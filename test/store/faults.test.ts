@@ -182,6 +182,7 @@ describe.each(ENGINES)('%s', (engine) => {
     const outcome = await actor.run(async ({ fslatch }, file) => {
       fslatch.engine;
       process.seteuid(65534);
+      await (await fslatch.openStore(file, { journal: true })).close();
       const store = await fslatch.openStore(file, { watch: true });
       store.data.push('new');
       return [store.data, await store.flush().catch((error) => error.code)];

@@ -44,6 +44,12 @@ test('it is folded when it has grown', async () => {
   expect(Math.max(...sizes)).toBeLessThanOrEqual(64 * 1024);
 });
 
+test('a number that is too large for a double survives a move', async () => {
+  const { file } = await pending('[1e999, 1]', (list) => list.reverse());
+  await (await openStore(file, { journal: true })).close();
+  expect(textOf(file)).toBe('[1, 1e999]');
+});
+
 test('a store without the option folds it with its first save', async () => {
   const { file, store } = await pending([], push(1));
   await (await open(file)).transaction(push(2));

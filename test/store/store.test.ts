@@ -194,6 +194,15 @@ describe('events', () => {
     expect([jsonOf(file), store.events.error]).toEqual([{ list: ['first', 'answer'], theirs: 1 }, []]);
   });
 
+  test('a listener that throws still hears the rest of the changes', async () => {
+    const file = fileWith({ a: 0, b: 0 });
+    const store = await open(file);
+    store.on('change', () => expect.unreachable());
+    write(file, { a: 1, b: 1 });
+    await store.transaction(() => {});
+    expect(store.events.change.map(({ path }) => path)).toEqual([['a'], ['b']]);
+  });
+
   test.each(['change', 'conflict', 'save'])('a %s listener that throws does not stop a save', async (event) => {
     const file = fileWith({ a: 0, b: 0 });
     const store = await open(file);

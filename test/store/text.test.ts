@@ -66,7 +66,10 @@ test('a file with no white space stays so, even after it has been empty', async 
 });
 
 test('many saves in a row, each of which moves what follows', async () => {
-  const model = { rows: Array.from({ length: 3 }, () => ({ cells: Array.from({ length: 900 }, (_, n) => `${n}`) })) };
+  const model = {
+    padding: 'x'.repeat(300_000),
+    rows: Array.from({ length: 3 }, () => ({ cells: Array.from({ length: 900 }, (_, n) => `${n}`) })),
+  };
   const file = fileWith(model);
   const store = await open(file);
   for (let turn = 0; turn < 24; turn++) {

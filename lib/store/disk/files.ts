@@ -1,7 +1,7 @@
 // Reading the two files. It takes no lock, so a store opens in a folder that it may not write to.
 import { codedError } from '../../base/index.js';
-import { io, quietly, type Steps, slow, tolerate } from '../../steps/index.js';
-import { type Journal, parseHeader, parseRecords } from '../journal/format.js';
+import { brief, io, quietly, type Steps, slow, tolerate } from '../../steps/index.js';
+import { type Journal, LONGEST_HEADER, parseHeader, parseRecords } from '../journal/format.js';
 import { MOST_BYTES, tooLarge } from '../json.js';
 
 /** A hint that a file is as it was, and no proof: inode numbers are reused, and time stamps may be seconds coarse. */
@@ -21,10 +21,10 @@ export function* stampOf(path: string): Steps<Stamp> {
 }
 
 /** Fills `buffer`, and returns as much of it as the file had. */
-function* readInto(fd: number, buffer: Buffer, position: number): Steps<Buffer> {
+function* readInto(fd: number, buffer: Buffer, position: number, call = slow): Steps<Buffer> {
   let length = 0;
   while (length < buffer.length) {
-    const count = yield* slow<number>('read', fd, buffer, length, buffer.length - length, position + length);
+    const count = yield* call<number>('read', fd, buffer, length, buffer.length - length, position + length);
     if (count === 0) break;
     length += count;
   }
@@ -77,7 +77,7 @@ export interface JournalFile {
 export function* readJournal(path: string, known?: Journal): Steps<JournalFile | undefined> {
   if (!known && (yield* stampOf(path)).text === '') return undefined;
   return yield* reading(path, function* (fd, size) {
-    const head = yield* readRange(fd, 0, Math.min(size, 200));
+    const head = yield* readInto(fd, Buffer.allocUnsafe(Math.min(size, LONGEST_HEADER)), 0, known ? brief : slow);
     const continues = known && size >= known.length && head.subarray(0, known.header.length).equals(known.header);
     const start = continues ? known : parseHeader(head, path);
     const journal = start && parseRecords(start, yield* readRange(fd, start.length, size), path);

@@ -46,9 +46,9 @@ const NOTHING = Buffer.alloc(0);
 
 export const digestOfFile = (bytes: Buffer | undefined): string => digest(bytes ?? NOTHING);
 
-export function edited(document: Document, edits: readonly Edit[]): Document {
+export function edited(document: Document, edits: readonly Edit[], spare?: Buffer): Document {
   const delta = compose(edits);
-  return delta ? rewrite(document, delta) : document;
+  return delta ? rewrite(document, delta, spare) : document;
 }
 
 /** Whether `journal` is `known`, or has grown from it. */

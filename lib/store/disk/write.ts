@@ -2,10 +2,10 @@
 import { dirname } from 'node:path';
 import { flushFolder, replaceFile } from '../../atomic/index.js';
 import { type CodedError, codedError } from '../../base/index.js';
-import { io, quietly, type Steps, slow, tolerate } from '../../steps/index.js';
+import { io, isBlocking, quietly, type Steps, slow, tolerate } from '../../steps/index.js';
 import type { Edit } from '../changes/edit.js';
 import { editsIn, type Journal, journalPath, newJournal, partsOf, withChanges, withFold } from '../journal/format.js';
-import { MOST_BYTES, tooLarge } from '../json.js';
+import { isComposite, type Json, MOST_BYTES, tooLarge } from '../json.js';
 import { encode } from '../text/encoding.js';
 import { renaming, unlinking, writing } from './decisive.js';
 import { readBytes, readJournal, stampOf } from './files.js';
@@ -26,12 +26,18 @@ export interface Save {
 
 const LEAST_JOURNAL_LIMIT = 64 * 1024;
 
+/** A number such as 1e999 in the file reads as Infinity. If it is moved, a record would turn it into null. */
+function holdsInfinity(value: Json | undefined): boolean {
+  return isComposite(value) ? Object.values(value).some(holdsInfinity) : value === Infinity || value === -Infinity;
+}
+
 /** The journal with `edits` in it, unless it is time to replace the file. */
 export function journalWith(
   { faithful, journalFile, log, bytes }: Snapshot,
   edits: readonly Edit[],
 ): Journal | undefined {
   if (!faithful || (journalFile && !log) || log?.fold || !bytes) return undefined;
+  if (edits.some(({ after }) => holdsInfinity(after))) return undefined;
   const journal = withChanges(log ?? newJournal(digestOfFile(bytes)), edits);
   // At half the size of the file, folding costs a constant share of what was appended.
   const limit = Math.min(Math.max(LEAST_JOURNAL_LIMIT, bytes.length / 2), MOST_BYTES - bytes.length);
@@ -99,9 +105,11 @@ function movedOn(path: string): CodedError {
 }
 
 /** Replaces the file by one with the journal's changes and `edits` in it, and removes the journal. */
-export function* replace(save: Save): Steps {
+export function* replace(save: Save, spare: Buffer | undefined): Steps {
   const { file, snapshot, edits } = save;
-  const document = edited(snapshot.document, editsIn(snapshot.log).concat(edits));
+  // A step, at which an abandoned save ends before it reads a text whose memory may have been reused.
+  yield* isBlocking();
+  const document = edited(snapshot.document, editsIn(snapshot.log).concat(edits), spare);
   const bytes = encode(document.text, snapshot.encoding);
   if (bytes.length > MOST_BYTES) throw tooLarge(file);
   const next: Snapshot = { ...snapshot, bytes, document, log: undefined, faithful: true, spent: false };

@@ -7,6 +7,7 @@ import { digest, randomId } from './digest.js';
 const MAGIC = 'fslatch-journal ';
 const VERSION = 1;
 const HEADER = /^(fslatch-journal 1 ([\da-f]{16}) [\da-f]{16}) ([\da-f]{16})\n$/;
+export const LONGEST_HEADER = 200;
 const DIGEST_LENGTH = 16;
 const LINE_FEED = 0x0a;
 /** Starts every record and can occur nowhere else, for compact JSON has spaces only in strings, and escapes quotes there. */
@@ -103,7 +104,7 @@ export function damaged(path: string, reason: string, line: number): Error {
 /** Gives undefined if the bytes end within the header. */
 export function parseHeader(bytes: Buffer, path: string): Journal | undefined {
   const end = bytes.indexOf(LINE_FEED) + 1;
-  const line = bytes.toString('latin1', 0, Math.min(end || bytes.length, 200));
+  const line = bytes.toString('latin1', 0, Math.min(end || bytes.length, LONGEST_HEADER));
   const [, text = '', base = '', sum] = HEADER.exec(line) ?? [];
   if (sum === digest(text)) return begin(Buffer.from(line), base);
   if (end === 0 && (MAGIC.startsWith(line) || /^fslatch-journal [\da-f ]{1,52}$/.test(line))) return undefined;

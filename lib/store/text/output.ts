@@ -23,8 +23,10 @@ export class Output {
     this.length += Buffer.byteLength(text);
   }
 
-  finish(): Buffer {
-    const result = Buffer.allocUnsafe(this.length);
+  /** Uses `spare` if the text fits. Otherwise it leaves room to grow, for when this one is the spare. */
+  finish(spare?: Buffer): Buffer {
+    const room = spare && spare.length >= this.length ? spare : Buffer.allocUnsafe(this.length + (this.length >> 6));
+    const result = room.subarray(0, this.length);
     const pieces = this.#pieces;
     for (let index = 0, offset = 0; index < pieces.length; index++) {
       const piece = pieces[index] as string | number;

@@ -39,8 +39,9 @@ export function rearrange(
 
   output.copy(members.open, members.open + 1);
   writeBlank(gapBefore(members, 0).trail);
-  for (const [position, source] of sources.entries()) {
-    const previous = sources[position - 1];
+  for (let position = 0; position < sources.length; position++) {
+    const source = sources[position] as number;
+    const previous = position === 0 ? undefined : sources[position - 1];
     if (previous !== undefined && previous !== NEW && source === previous + 1) {
       output.copy(members.end(previous), members.start(source));
     } else {

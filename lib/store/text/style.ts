@@ -19,7 +19,7 @@ export interface Setting {
 
 export const COMPACT: Style = { newline: '\n', unit: '', colon: ':', space: '' };
 
-const SAMPLE = 64 * 1024;
+const SAMPLE = 16 * 1024;
 const STRING_OR_COMMENT = /"(?:[^"\\]|\\.)*"?|\/\/[^\r\n]*|\/\*[\s\S]*?(?:\*\/|$)/g;
 
 export function styleOf(text: Buffer, root: number): Style {
