@@ -1,13 +1,16 @@
 // The data in memory, and the edits that make it differ from what is saved.
-import { batch, type Change, onChange, onChangeFirst, type Path, rawOf, track } from '../observe/index.js';
+import { batch, type Change, isContainer, onChange, onChangeFirst, type Path, rawOf, track } from '../observe/index.js';
 import { toJson } from './admit.js';
 import { applyLive } from './apply.js';
 import { afterTheirs } from './changes/commute.js';
+import type { Delta } from './changes/delta.js';
 import { Draft, undone } from './changes/draft.js';
 import { type Edit, editOf, inverse, placedIn } from './changes/edit.js';
 import { type Conflict, merge } from './changes/merge.js';
+import { toldDelta } from './changes/told.js';
+import { Follower } from './follow.js';
 import { stamp } from './journal/guards.js';
-import { at, type Composite, type Json } from './json.js';
+import { at, type Composite, clone, isComposite, type Json } from './json.js';
 
 /** A change to a store's data, and whether it was made here or read from the file. */
 export type StoreChange = Change & { source: 'local' | 'external' };
@@ -31,7 +34,10 @@ export interface LiveHooks {
 export class Live {
   readonly data: Composite;
   readonly raw: Composite;
+  readonly follower: Follower;
   pending: Edit[] = [];
+  /** The object that was last admitted, and its copy. */
+  #admitted: { given: unknown; copy: unknown } | undefined;
   readonly #hooks: LiveHooks;
   /** Changes with their source, which is known only at the time of each, and how many of them have been told. */
   #news: StoreChange[] = [];
@@ -42,6 +48,7 @@ export class Live {
   constructor(raw: Composite, hooks: LiveHooks) {
     this.raw = raw;
     this.#hooks = hooks;
+    this.follower = new Follower(hooks.failed);
     this.data = track(raw, { admit: (value, path) => this.#admit(value, path) });
     onChangeFirst(this.data, (change) => this.#record(change));
     onChange(this.data, () => this.#tell());
@@ -52,9 +59,9 @@ export class Live {
     return undone(this.raw, this.pending);
   }
 
-  /** Makes `theirs` the saved state, and the live data that with our edits on top. */
-  absorb(theirs: Composite): Conflict[] {
-    return this.#rebase(0, theirs, () => false, 'external');
+  /** Makes `theirs` the saved state, and the live data that with our edits on top. `edits` led to it, if known. */
+  absorb(theirs: Composite, edits?: readonly Edit[]): Conflict[] {
+    return this.#rebase(0, theirs, () => false, 'external', edits && toldDelta(this.base(), edits));
   }
 
   /** Like `absorb`, at the cost of `edits` alone. Returns false, with nothing done, if they meet ours or do not fit. */
@@ -93,6 +100,7 @@ export class Live {
     onto: Composite,
     skip: (author?: object) => boolean,
     source: StoreChange['source'],
+    told?: Delta,
   ): Conflict[] {
     const runs = runsOf(this.pending.slice(first));
     const states = [this.raw];
@@ -105,7 +113,15 @@ export class Live {
     for (const [index, run] of runs.entries()) {
       const author = run[0]?.author;
       if (skip(author)) continue;
-      const merged = merge({ base: states[index] as Composite, ours: states[index + 1] as Composite, theirs }, run);
+      const merged = merge(
+        {
+          base: states[index] as Composite,
+          ours: states[index + 1] as Composite,
+          theirs,
+          told: index === 0 ? told : undefined,
+        },
+        run,
+      );
       const draft = new Draft(theirs);
       for (const edit of merged.outgoing) {
         draft.apply(edit);
@@ -148,7 +164,9 @@ export class Live {
     if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
     if (Number.isFinite(value)) return (value as number) + 0;
     const parent = path.slice(0, -1).reduce<Json | undefined>(at, rawOf(this.data));
-    return toJson(value, { file, root: 'data', path, parent, lenient }, true);
+    const copy = toJson(value, { file, root: 'data', path, parent, lenient }, true);
+    this.#admitted = { given: value, copy };
+    return copy;
   }
 
   /** Runs once for each change, so if a listener throws, the next run goes on from there. */
@@ -168,6 +186,18 @@ export class Live {
     if (this.#hooks.journal) stamp(edit, this.raw);
     this.pending.push(edit);
     this.#hooks.edited();
+    if (this.#admitted && this.#admitted.copy === change.newValue) this.#follow(this.#admitted.given, change);
+    this.#admitted = undefined;
+  }
+
+  #follow(given: unknown, { path, newValue }: Change): void {
+    if (!isContainer(given) || !isComposite(newValue)) return;
+    const { file, lenient } = this.#hooks;
+    this.follower.add({
+      current: () => toJson(given, { file, root: 'data', path, lenient }),
+      base: clone(newValue),
+      stored: path.reduce<Json | undefined>(at, this.data) as Composite,
+    });
   }
 }
 

@@ -75,6 +75,7 @@ export class Replica {
 
   /** Like `catchUp`, for one who holds the lock and is about to write. */
   *reload(thorough: boolean): Steps {
+    this.#live.follower.finish();
     const { faithful } = this.#snapshot;
     yield* this.catchUp(thorough);
     if (!faithful || this.#snapshot.faithful) return;
@@ -97,7 +98,7 @@ export class Replica {
     let conflicts: Conflict[];
     try {
       const theirs = news.edits && this.#live.absorbEdits(news.edits) ? undefined : this.#dataOf(news);
-      conflicts = theirs ? this.#live.absorb(theirs) : [];
+      conflicts = theirs ? this.#live.absorb(theirs, news.edits) : [];
     } catch (error) {
       this.#snapshot = known;
       throw error;

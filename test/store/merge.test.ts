@@ -21,6 +21,8 @@ const CASES = {
   'a change after a delete': [{ o: { a: 0, b: 0 } }, (d) => delete d.o, (d) => d.o.a++, { o: { a: 1, b: 0 } }, ['ours']],
   'a change of kind': [{ o: [] }, (d) => (d.o = 5), (d) => d.o.push(1), { o: [1] }, ['ours']],
   'a key that came and went': [{}, (d) => (d.a = 1), (d) => (d.a = 2) && delete d.a, { a: 1 }],
+  'two first pushes': [{}, (d) => (d.l ??= []).push(1), (d) => (d.l ??= []).push(2), { l: [1, 2] }],
+  'two first keys': [{}, (d) => ((d.o ??= {}).a = 1), (d) => ((d.o ??= {}).b = 2), { o: { a: 1, b: 2 } }],
   'two pushes': [[0], (d) => d.push(1), (d) => d.push(2), [0, 1, 2]],
   'two pushes of one value': [['x'], (d) => d.push('x'), (d) => d.push('x'), ['x', 'x', 'x']],
   'two pushes onto nothing': [[], (d) => d.push(1), (d) => d.push(2), [1, 2]],
@@ -31,6 +33,7 @@ const CASES = {
   'a removal after an insertion': [['a', 'b'], (d) => d.unshift('z'), (d) => d.splice(1, 1), ['z', 'a']],
   'a pop after a push': [['a', 'b'], (d) => d.push('z'), (d) => d.pop(), ['a', 'z']],
   'a removal spares a successor': [['a'], (d) => d.splice(0, 1, 'b'), (d) => d.shift(), ['b'], ['theirs']],
+  'a removal spares a look-alike': [[{ job: 1, is: 'new' }], (d) => (d[0] = { job: 2, is: 'new' }), (d) => d.shift(), [{ job: 2, is: 'new' }], ['theirs']],
   'a value taken and pushed again': [['a'], (d) => d.shift(), (d) => d.push(d.shift()), ['a']],
   counters: [[0, 0, 0], (d) => d[0]++, (d) => d[1]++, [1, 1, 0]],
   'counters that look moved': [[1, 0, 2], (d) => d[0]++ && d[2]++, (d) => (d[1] = 7), [2, 7, 3]],
@@ -111,6 +114,21 @@ describe.each([false, true])('two writers (journal: %s)', (journal) => {
     const result = { a: { list: [1] }, b: { list: [] }, c: { n: 1 } };
     expect([await later.transaction(plain), await savedIn(file)]).toEqual([result, result]);
   });
+});
+
+// biome-ignore format: a table
+test.each([
+  [[{ job: 1, state: 'new' }], (d) => d.shift() && d.push({ job: 2, state: 'new' }), (d) => (d[0].state = 'done'), [{ job: 2, state: 'new' }]],
+  [['x'], (d) => d.push(d.shift()), (d) => d.shift(), ['x']],
+  [[{ n: 0 }, { n: 1 }, { n: 2 }], (d) => ++d[0].n && ++d[1].n, (d) => d.unshift(0) && (d[2].x = 1), [0, { n: 1 }, { n: 2, x: 1 }, { n: 2 }]],
+  [[1, 2, 3], (d) => d[0]++ && d[1]++ && d[2]++, (d) => (d[1] = 20), [2, 20, 4]],
+])('a journal settles what the text alone leaves open (%#)', async (start, first, second, result) => {
+  const file = fileWith({ list: start });
+  const [earlier, later] = [await open(file, { journal: true }), await open(file)];
+  await earlier.transaction(({ list }) => first(list));
+  second(later.data.list);
+  await later.flush();
+  expect((await savedIn(file)).list).toEqual(result);
 });
 
 test('a change is found even if the inode, the size and the time stamps are all as they were', async () => {

@@ -72,8 +72,9 @@ test('after a merge, the pending edits lead from their data to ours, as text and
     const ours = changed(random, liveOf(base));
     let theirs = base;
     for (let round = 0; round < 2; round++) {
-      theirs = copy(changed(random, liveOf(theirs)).raw);
-      ours.absorb(copy(theirs));
+      const other = changed(random, liveOf(theirs));
+      theirs = copy(other.raw);
+      ours.absorb(copy(theirs), random.pick([undefined, other.pending]));
       changed(random, ours, 2);
       expect(ours.base()).toEqual(theirs);
       const edits = editsIn(readJournal(bytesOf(withChanges(newJournal('0'.repeat(16)), ours.pending))));

@@ -257,12 +257,28 @@ describe('values', () => {
     const mine = { when: new Date(0), zero: -0, nothing: undefined, custom: { toJSON: (key) => [key] } };
     store.data.mine = mine;
     store.data.gone = undefined;
+    await null;
     mine.later = true;
     await store.flush();
     const expected = { mine: { when: '1970-01-01T00:00:00.000Z', zero: 0, custom: ['custom'] } };
     expect(store.data).toEqual(expected);
     expect(jsonOf(file)).toStrictEqual(expected);
   });
+
+  test.each(['flush', 'flushSync'])(
+    'what is done to the value of an assignment in that tick is saved by %s',
+    async (call) => {
+      const file = fileWith({});
+      const store = await open(file);
+      const { data } = store;
+      // biome-ignore-start lint/suspicious/noAssignInExpressions: that idiom is the subject
+      for (const n of [1, 2]) (data.list ??= []).push(n);
+      ((data.a ??= {}).b ??= {}).c = 1;
+      // biome-ignore-end lint/suspicious/noAssignInExpressions: that idiom is the subject
+      await store[call]();
+      expect(jsonOf(file)).toEqual({ list: [1, 2], a: { b: { c: 1 } } });
+    },
+  );
 
   test.each([false, true])('__proto__ and constructor are plain keys (journal: %s)', async (journal) => {
     const file = fileWith('{"o": {}}');

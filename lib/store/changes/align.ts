@@ -7,12 +7,14 @@ import { idOf, Likeness, labelsOf } from './likeness.js';
 /** How much is known of a pair. */
 export const Match = {
   equal: 0,
-  /** Changed, but it has kept its id or its own strings. */
+  /** Changed, but it has kept its id. */
   certain: 1,
+  /** Changed, but it has kept the strings that no other element had. */
+  labelled: 2,
   /** Changed, in the same place, and nothing says that it is another element. */
-  likely: 2,
+  likely: 3,
   /** Another value, in the same place. */
-  replaced: 3,
+  replaced: 4,
 } as const;
 
 /** For each element of the later array: its index before or NEW, and how that is known. */
@@ -140,7 +142,7 @@ class Aligner {
       if (judged.size === judged.add(`${old} ${next}`).size) continue;
       const [a, b] = [this.before[old], this.after[next]];
       if (decisive || (this.#likeness.ownLabels(a).length > 0 && this.#likeness.mayBe(a, b))) {
-        this.#pair(old, next, Match.certain);
+        this.#pair(old, next, decisive ? Match.certain : Match.labelled);
       }
     }
   }

@@ -9,20 +9,22 @@ export type Delta = Put | ObjectDelta | ArrayDelta;
 /** Another value altogether, or none. */
 export class Put {
   #draft: Draft | undefined;
-  readonly #value: Json | undefined;
+  /** The later edits within the value, with paths from there. */
+  amendments: Edit[] | undefined;
 
-  constructor(value: Json | undefined) {
-    this.#value = value;
-  }
+  constructor(readonly initial: Json | undefined) {}
 
   get value(): Json | undefined {
-    return this.#draft ? this.#draft.root : this.#value;
+    return this.#draft ? this.#draft.root : this.initial;
   }
 
   /** Takes in a later edit, which lies `level` steps down its path. */
   amend(edit: Edit, level: number): void {
-    this.#draft ??= new Draft(this.#value as Composite);
-    this.#draft.apply({ ...edit, path: edit.path.slice(level) });
+    this.#draft ??= new Draft(this.initial as Composite);
+    const inner = { ...edit, path: edit.path.slice(level) };
+    this.#draft.apply(inner);
+    this.amendments ??= [];
+    this.amendments.push(inner);
   }
 }
 

@@ -2,20 +2,10 @@
 import { equal, type Path } from '../../observe/index.js';
 import { at, type Composite, clone, isComposite, type Json, type JsonObject, sameKind } from '../json.js';
 import { type Alignment, align, Match } from './align.js';
-import {
-  type ArrayDelta,
-  compose,
-  type Delta,
-  deltaOf,
-  fromOf,
-  isKept,
-  NEW,
-  ObjectDelta,
-  Put,
-  type Slot,
-} from './delta.js';
+import { ArrayDelta, compose, type Delta, deltaOf, fromOf, isKept, NEW, ObjectDelta, Put, type Slot } from './delta.js';
 import { arrayDelta, diff, diffObjects, editsOf, slotOf } from './diff.js';
 import type { Edit } from './edit.js';
+import { toldAlignment } from './told.js';
 import { type Entry, isInOrder, weave } from './weave.js';
 
 /** Two writers changed one place, and one of the changes had to go. */
@@ -43,6 +33,8 @@ interface Versions<T = Json | undefined> {
   base: T;
   ours: T;
   theirs: T;
+  /** What they did, where that is known. */
+  told?: Delta | undefined;
 }
 
 /** The ways from each side to the merged value. */
@@ -59,12 +51,18 @@ export function merge(versions: Versions<Composite>, edits: readonly Edit[]): Me
   return { outgoing: editsOf(fromTheirs, versions.theirs), incoming: editsOf(fromOurs, versions.ours), conflicts };
 }
 
+const isEmpty = (value: Json | undefined): boolean => isComposite(value) && Object.keys(value).length === 0;
+
 class Merger {
   readonly conflicts: Conflict[] = [];
 
   value(versions: Versions, delta: Delta | undefined, path: Path): Ways {
     const { base, ours, theirs } = versions;
     if (!delta) return { fromOurs: diff(ours, theirs) };
+    if (delta instanceof Put && base === undefined && isEmpty(delta.initial) && sameKind(delta.initial, theirs)) {
+      // Both made the place, as `list ??= []` does, and what we then did is a change within it.
+      return this.value({ base: delta.initial, ours, theirs }, compose(delta.amendments ?? []), path);
+    }
     if (delta instanceof Put || !sameKind(base, theirs)) {
       if (equal(ours, theirs)) return {};
       if (!equal(base, theirs)) this.conflict(path, 'ours', ours, theirs);
@@ -78,11 +76,12 @@ class Merger {
     this.conflicts.push({ path, value: clone(value), replaced: clone(replaced), kept });
   }
 
-  #object({ base, ours, theirs }: Versions<JsonObject>, delta: ObjectDelta, path: Path): Ways {
+  #object({ base, ours, theirs, told }: Versions<JsonObject>, delta: ObjectDelta, path: Path): Ways {
     const fromTheirs = new ObjectDelta();
     const fromOurs = diffObjects(ours, theirs, delta);
     for (const [key, inner] of delta) {
-      const versions = { base: at(base, key), ours: at(ours, key), theirs: at(theirs, key) };
+      const versions: Versions = { base: at(base, key), ours: at(ours, key), theirs: at(theirs, key) };
+      if (told instanceof ObjectDelta) versions.told = told.get(key);
       // A key that we added and deleted again says nothing of the one that they added.
       const isVoid = versions.base === undefined && versions.ours === undefined;
       const ways = this.value(versions, isVoid ? undefined : inner, [...path, key]);
@@ -105,7 +104,8 @@ class ArrayMerger {
     this.#merger = merger;
     this.#versions = versions;
     this.#path = path;
-    this.#alignment = align(versions.base, versions.theirs);
+    const { base, theirs, told } = versions;
+    this.#alignment = told instanceof ArrayDelta ? toldAlignment(told, base.length) : align(base, theirs);
     this.#theirIndex = new Int32Array(versions.base.length).fill(NEW);
     this.#alignment.from.forEach((from, index) => {
       if (from !== NEW) this.#theirIndex[from] = index;
@@ -148,8 +148,9 @@ class ArrayMerger {
     const match = this.#alignment.match[partner];
     if (typeof slot === 'number' && match === Match.equal) return { ours: index, theirs: partner };
 
-    const { base, ours, theirs } = this.#versions;
-    const versions = { base: base[from], ours: ours[index], theirs: theirs[partner] };
+    const { base, ours, theirs, told } = this.#versions;
+    const versions: Versions = { base: base[from], ours: ours[index], theirs: theirs[partner] };
+    if (told instanceof ArrayDelta) versions.told = deltaOf(told.slots[partner] ?? NEW);
     const path = [...this.#path, index];
     const kept = isKept(slot);
     const delta = kept && deltaOf(slot) instanceof Put ? diff(versions.base, versions.ours) : deltaOf(slot);
@@ -158,7 +159,7 @@ class ArrayMerger {
       else if (delta) this.#merger.conflict(path, 'theirs', undefined, versions.ours);
       return kept ? undefined : { ours: index, theirs: NEW };
     }
-    if (kept && match === Match.replaced && !overwrites(delta, versions)) {
+    if (kept && match === Match.replaced && (versions.told || !overwrites(delta, versions))) {
       if (delta) this.#merger.conflict(path, 'theirs', versions.theirs, versions.ours);
       return { ours: index, theirs: partner, fromOurs: new Put(versions.theirs) };
     }

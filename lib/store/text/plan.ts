@@ -88,7 +88,7 @@ function sourcesOf(members: Members, delta: ArrayDelta): number[] {
     positions.map((position) => (deltaOf(slots[position] as Slot) as Put).value as Json),
   );
   const claimed = new Set<number>();
-  const isSure = (at: number): boolean => from[at] !== NEW && (match[at] as number) <= Match.certain;
+  const isSure = (at: number): boolean => from[at] !== NEW && (match[at] as number) <= Match.labelled;
   for (const at of positions.keys()) if (isSure(at)) claimed.add(displaced[from[at] as number] as number);
   for (const [at, position] of positions.entries()) {
     if (isSure(at)) sources[position] = displaced[from[at] as number] as number;
