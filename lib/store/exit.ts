@@ -18,6 +18,8 @@ export function saveIfExiting(): void {
 export function watchExit(): void {
   if (watching) return;
   watching = true;
+  // The first store may be opened by an exit listener, too late for ours. Node has no public way to tell.
+  exiting = (process as { _exiting?: boolean })._exiting === true;
   // First in line, so that it runs while this thread's locks are still held and even if another listener throws.
   process.prependListener('exit', () => {
     exiting = true;

@@ -78,7 +78,7 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
 
   async flush(): Promise<void> {
     this.#checkOutside('flush()');
-    if (this.#replica.dirty && !this.#closed) await this.#saver.inTurn(() => this.#saver.save());
+    if (this.#replica.dirty) await this.#saver.inTurn(async () => this.#closed || this.#saver.save());
   }
 
   flushSync(): void {
@@ -121,9 +121,15 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
     this.#checkOutside('close()');
     await this.#saver.inTurn(async () => {
       if (this.#closed) return;
-      do await this.#saver.save(this.#journal).catch((error) => this.#unlessOnlyReading(error));
-      while (this.#replica.dirty);
+      await this.#saver.save(this.#journal).catch((error) => this.#unlessOnlyReading(error));
+      // Closed before the last round, or changes that come faster than a save would keep it open for ever.
       this.#closed = true;
+      try {
+        if (this.#replica.dirty) await this.#saver.save(this.#journal);
+      } catch (error) {
+        this.#closed = false;
+        throw error;
+      }
       this.#watcher?.stop();
     });
   }
@@ -134,9 +140,12 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
 
   async #commit<R>(run: () => Promise<R>, rollBack: () => void): Promise<R> {
     this.#checkOpen();
-    const { result, wrote } = await runAsync(
-      transact({ locking: this.#locking, replica: this.#replica, run, rollBack }),
-    );
+    const steps = transact({ locking: this.#locking, replica: this.#replica, run, rollBack });
+    const { result, wrote } = await runAsync(steps).catch((error) => {
+      // The changes that set the timer may all have been taken back.
+      if (!this.#replica.dirty) this.#saver.succeeded(false);
+      throw error;
+    });
     this.#saver.succeeded(wrote);
     return result;
   }
@@ -166,7 +175,7 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
 
   #changed(change: StoreChange): void {
     // A removal assigns no value, so it is noticed only now.
-    this.#checkOpen();
+    if (change.source === 'local') this.#checkOpen();
     saveIfExiting();
     this.emit('change', change);
   }

@@ -58,6 +58,21 @@ describe.each(['native', 'js'])('at the end of a process (%s)', (engine) => {
     expect([(await actor.finish()).code, jsonOf(file)]).toEqual([0, [1]]);
   });
 
+  test('a store that an exit listener opens is saved', async () => {
+    const [file, actor] = [newFile(), await spawnActor({ engine })];
+    actor.run(({ fslatch }, file) => {
+      process.on('exit', () => Object.assign(fslatch.openStoreSync(file).data, { n: 1 }));
+      process.exit(0);
+    }, file);
+    expect([(await actor.exited).code, jsonOf(file)]).toEqual([0, { n: 1 }]);
+  });
+
+  test('changes that were rolled back do not keep it alive', async () => {
+    const { actor } = await withStore({ delay: 1e9 });
+    await actor.run(({ state }) => state.store.transaction((list) => list.push(1) && list.push(NaN)).catch(() => {}));
+    expect((await actor.finish()).code).toBe(0);
+  });
+
   test('an unfinished transaction is dropped, and other changes are saved', async () => {
     const { file, actor } = await withStore();
     actor.run(async ({ state: { store } }) => {

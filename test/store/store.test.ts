@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { setImmediate as turn } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { acquireLock, onChange, openStore, openStoreSync, writeFileAtomicSync } from 'fslatch';
 import { describe, expect, test } from 'vitest';
@@ -146,6 +147,18 @@ describe('saving', () => {
     await store.flush();
     const { list, map } = jsonOf(file);
     expect([list.length, list[0], list.at(-1), map.k49999]).toEqual([50_001, 'first', { i: 49_999 }, 49_999]);
+  });
+
+  test('close ends although changes keep coming, and saves all that it accepted', async () => {
+    const file = fileWith({ n: 0 });
+    const store = await open(file);
+    const change = () =>
+      turn()
+        .then(() => ++store.data.n)
+        .then(change);
+    store.data.n++;
+    await Promise.all([expect(change()).rejects.toThrow('ECLOSED'), store.close()]);
+    expect(jsonOf(file).n).toBe(store.data.n);
   });
 
   test('a closed store refuses changes', async () => {

@@ -7,6 +7,7 @@ import { at, type Composite, isComposite, type Json } from '../json.js';
 import { digest } from './digest.js';
 
 const MOST_KEYS = 64;
+const LONGEST_STRING = 256;
 /** Counting the keys of a large object again at every change would be quadratic. */
 const tooWide = new WeakSet<object>();
 
@@ -29,7 +30,8 @@ function markOf(array: Json[], index: number, key: Key | undefined): string {
     tooWide.add(element);
     return `#${array.length}`;
   }
-  const scalars = Object.fromEntries(entries.filter(([, value]) => !isComposite(value)));
+  const isShort = (value: Json): boolean => !isComposite(value) && String(value).length <= LONGEST_STRING;
+  const scalars = Object.fromEntries(entries.filter(([, value]) => isShort(value)));
   const id = idOf(scalars);
   return id === undefined ? digestOf(scalars) : digest(id);
 }
