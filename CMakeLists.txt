@@ -29,8 +29,7 @@ add_library(fslatch SHARED native/binding.cc native/owner.cc native/waiter.cc ${
 set_target_properties(fslatch PROPERTIES PREFIX "" SUFFIX ".node" CXX_VISIBILITY_PRESET hidden)
 target_compile_features(fslatch PRIVATE cxx_std_17)
 target_include_directories(fslatch PRIVATE ${ADDON_API} ${CMAKE_JS_INC})
-target_compile_definitions(fslatch PRIVATE NAPI_VERSION=8 NAPI_DISABLE_CPP_EXCEPTIONS
-                           NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS _FILE_OFFSET_BITS=64)
+target_compile_definitions(fslatch PRIVATE NAPI_VERSION=8 _FILE_OFFSET_BITS=64)
 set_source_files_properties(native/binding.cc PROPERTIES COMPILE_DEFINITIONS FSLATCH_SOURCE_HASH=${SOURCE_HASH})
 
 find_package(Threads REQUIRED)

@@ -4,12 +4,7 @@
       "target_name": "fslatch",
       "sources": ["native/binding.cc", "native/owner.cc", "native/waiter.cc"],
       "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
-      "defines": [
-        "NAPI_VERSION=8",
-        "NAPI_DISABLE_CPP_EXCEPTIONS",
-        "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS",
-        "FSLATCH_SOURCE_HASH=<!(node scripts/source-hash.cjs)"
-      ],
+      "defines": ["NAPI_VERSION=8", "FSLATCH_SOURCE_HASH=<!(node scripts/source-hash.cjs)"],
       "cflags_cc": ["-fvisibility=hidden"],
       "xcode_settings": { "GCC_SYMBOLS_PRIVATE_EXTERN": "YES" },
       "conditions": [

@@ -1,5 +1,8 @@
 // The addon as JavaScript sees it; lib/kernel/addon.ts has the types. Arguments have been checked by then, and every
 // outcome is a Status, because errors are cheaper and better made in JavaScript.
+#define NAPI_DISABLE_CPP_EXCEPTIONS
+// Or a call that fails because its Worker is being terminated would abort the process.
+#define NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
 #include <napi.h>
 
 #include <algorithm>
@@ -17,6 +20,9 @@ namespace fslatch {
 namespace {
 
 using Info = Napi::CallbackInfo;
+
+// Goes up when a call changes its meaning. A bundle may meet the binary of another release.
+constexpr int kInterfaceVersion = 1;
 
 constexpr int kSharedFlag = 1, kFlockFlag = 2, kUpgradeFlag = 4;
 
@@ -95,7 +101,6 @@ class Instance {
     if (status == kBusy) return;
     napi_value callback = found->second.Value(), argument = Napi::Number::New(env, status);
     self.StopListening(env, id);
-    // The C call, because the C++ one aborts the process in a Worker that is being terminated.
     napi_call_function(env, callback, callback, 1, &argument, nullptr);
   }
 
@@ -213,6 +218,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   Export<IsClosed>(exports, "isClosed");
   Export<PunchHole>(exports, "punchHole");
   Export<MakeSparse>(exports, "makeSparse");
+  exports.Set("interfaceVersion", kInterfaceVersion);
   // Scripts find this text in binaries that they cannot run.
   exports.Set("source", Napi::String::New(env, "fslatch-source-" FSLATCH_TEXT(FSLATCH_SOURCE_HASH)));
   return exports;

@@ -85,7 +85,8 @@ Status Undo(Wait& wait) {
   HandBack(wait);
   Status status = wait.outcome == kLost ? kLost : kBusy;
   // flock gave up the shared lock when it went to sleep.
-  if (wait.outcome != kOk && wait.request.flock && wait.request.upgrade && !owner.HandBack(wait.request)) status = kLost;
+  bool gave_up = wait.outcome != kOk && wait.request.flock && wait.request.upgrade;
+  if (gave_up && !owner.HandBack(wait.request)) status = kLost;
   if (wait.outcome == kOk) status = wait.version == owner.version ? kOk : platform::Set(owner.handle, wait.request);
   if (status != kBusy) owner.Record(wait.request, status);
   return status;

@@ -13,8 +13,12 @@ const HEADERS = 'node_modules/node-api-headers';
 
 const FLAGS = [
   ...['-O2', '-s', '-shared', '-fPIC', '-fvisibility=hidden', '-fno-exceptions', '-fno-rtti', '-Wall', '-Wextra'],
-  ...['-DNAPI_VERSION=8', '-DNAPI_DISABLE_CPP_EXCEPTIONS', '-DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS'],
-  ...[`-DFSLATCH_SOURCE_HASH=${sourceHash()}`, '-Inode_modules/node-addon-api', `-I${HEADERS}/include`],
+  ...[
+    '-DNAPI_VERSION=8',
+    `-DFSLATCH_SOURCE_HASH=${sourceHash()}`,
+    '-Inode_modules/node-addon-api',
+    `-I${HEADERS}/include`,
+  ],
 ];
 
 /**
@@ -47,7 +51,8 @@ fs.mkdirSync(WORK, { recursive: true });
 for (const { file, zig } of TARGETS) {
   if (words.length > 0 && !words.some((word) => file.includes(word))) continue;
   // The linker leaves other files beside its output.
-  const built = `${WORK}/fslatch.node`;
+  const built = `${WORK}/${zig}/fslatch.node`;
+  fs.mkdirSync(path.dirname(built), { recursive: true });
   zigCompile(zig, [...FLAGS, ...extraFlags(zig), 'native/binding.cc', ...coreSources(zig), '-o', built]);
   const target = path.join('prebuilds', file);
   fs.mkdirSync(path.dirname(target), { recursive: true });

@@ -8,7 +8,10 @@ import { waitFor } from './waiting.js';
 type Range = RangeArguments<FdOptions>;
 type RangeAndWait = RangeArguments<FdOptions & Wait>;
 
-const region = (range: Range): Region => regionOf(range[0], range[1], optionsOf(range[0], range[1], range[2]));
+const WHOLE_FILE: Readonly<Region> = regionOf(0, 0, undefined);
+
+const region = (range: Range): Region =>
+  range.length === 0 ? WHOLE_FILE : regionOf(range[0], range[1], optionsOf(range[0], range[1], range[2]));
 
 /**
  * Takes a lock if it is free, and says whether it did. The lock belongs to the open file, and lasts until `unlock` or

@@ -26,6 +26,8 @@ type Done = (status: Status) => void;
 type LockCall = (fd: number, offset: number, length: number, flags: number) => Status;
 type FileCall = (fd: number, offset: number, length: number, done?: Done) => Status;
 
+export const INTERFACE_VERSION = 1;
+
 /** The exports of native/binding.cc. native/waiter.h explains the calls for waiting. */
 export interface Addon {
   tryLock: LockCall;
@@ -42,5 +44,5 @@ export interface Addon {
   isClosed(id: number): 0 | 1;
   punchHole: FileCall;
   makeSparse: FileCall;
-  source: string;
+  interfaceVersion: number;
 }

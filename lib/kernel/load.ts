@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { codedError, messageOf, outOfRange } from '../base/index.js';
-import type { Addon } from './addon.js';
+import { type Addon, INTERFACE_VERSION } from './addon.js';
 
 /** This file, or the bundle that holds it. Each of the two names exists in only one module format. */
 function thisFile(): string {
@@ -11,6 +11,21 @@ function thisFile(): string {
   const url: string | undefined = import.meta.url;
   if (!url) throw new Error('the bundle that holds fslatch has neither __filename nor import.meta.url');
   return createRequire(url)('node:url').fileURLToPath(url);
+}
+
+/** Linux maps a truncated library without complaint, and kills the process that touches the missing part. */
+function isCutShort(binary: string): boolean {
+  const header = Buffer.alloc(64);
+  const fd = fs.openSync(binary, 'r');
+  try {
+    fs.readSync(fd, header);
+    if (header.toString('latin1', 0, 6) !== '\x7fELF\x02\x01') return false;
+    // The table of sections comes last in a 64-bit ELF file.
+    const end = header.readUInt32LE(40) + header.readUInt16LE(58) * header.readUInt16LE(60);
+    return fs.fstatSync(fd).size < end;
+  } finally {
+    fs.closeSync(fd);
+  }
 }
 
 function findAddon(): Addon {
@@ -23,7 +38,10 @@ function findAddon(): Addon {
     const manifest = load.resolve('fslatch/package.json');
     binary = createRequire(manifest)('node-gyp-build').resolve(path.dirname(manifest));
   }
-  return load(binary);
+  if (isCutShort(binary)) throw new Error(`${binary}: the file is cut short`);
+  const found: Addon = load(binary);
+  if (found.interfaceVersion !== INTERFACE_VERSION) throw new Error(`${binary}: it belongs to another release`);
+  return found;
 }
 
 const asked = process.env.FSLATCH_ENGINE || undefined;

@@ -106,3 +106,25 @@ describe.skipIf(!fs.existsSync('/proc/locks'))('what waiting costs', () => {
     await expect(wait).rejects.toMatchObject({ code: 'EMFILE', errno: -24 });
   });
 });
+
+test('a Worker can be terminated at any moment, even while it loads the addon or is granted a lock', async () => {
+  const actor = await spawnActor(native);
+  await actor.run(async ({ fs, require }, file) => {
+    const { once } = require('node:events');
+    const { Worker } = require('node:worker_threads');
+    const binary = require('node-gyp-build').resolve('.');
+    const [one, two] = [fs.openSync(file, 'r+'), fs.openSync(file, 'r+')];
+    const loading = `for (;;) process.dlopen({ exports: {} }, ${JSON.stringify(binary)});`;
+    const locking = `(async () => { for (;;) for (const [holder, waiter] of [[${one}, ${two}], [${two}, ${one}]]) {
+      const waiting = waitForLock(waiter); unlock(holder); await waiting; await punchHole(waiter, 0, 1); } })()`;
+    for (let round = 0; round < 12; round++) {
+      const source = `const { waitForLock, unlock, punchHole } = require(${JSON.stringify(require.resolve('fslatch'))});
+        require('node:worker_threads').parentPort.postMessage('busy'); ${round % 2 ? loading : locking}`;
+      const worker = new Worker(source, { eval: true });
+      await once(worker, 'message');
+      await new Promise((resolve) => setTimeout(resolve, round));
+      await worker.terminate();
+    }
+  }, scratchFile('text'));
+  expect([await actor.finish(), actor.output()]).toEqual([{ code: 0, signal: null }, '']);
+});

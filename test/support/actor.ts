@@ -3,6 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
 import readline from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
@@ -11,6 +13,16 @@ const MAIN = fileURLToPath(new URL('./actor-main.cjs', import.meta.url));
 
 /** The command that starts an actor. Another runtime or an emulator goes here, as a JSON array. */
 const RUNTIME = JSON.parse(process.env.FSLATCH_TEST_RUNTIME ?? 'null') ?? [process.execPath];
+
+/** Node under wine cannot write to a Unix pipe, so there an actor prints to a file that has no name. */
+function outputFile() {
+  if (RUNTIME[0] !== 'wine') return undefined;
+  const file = path.join(os.tmpdir(), `fslatch-output-${randomUUID()}`);
+  const fd = fs.openSync(file, 'a+');
+  fs.unlinkSync(file);
+  onTestFinished(() => fs.closeSync(fd));
+  return fd;
+}
 
 /** Listens on loopback for one actor, which `start` must launch with the address it is given. */
 async function meet(start) {
@@ -119,7 +131,9 @@ export async function spawnActor({ engine, env, prefix = [], nodeArguments = [],
   const [command, ...args] = [...prefix, ...RUNTIME, ...nodeArguments, MAIN];
   let child: ReturnType<typeof spawn>;
   let exited: Promise<{ code; signal }>;
-  let output = '';
+  let piped = '';
+  const file = outputFile();
+  const output = () => (file === undefined ? piped : fs.readFileSync(`/proc/self/fd/${file}`, 'utf8'));
   const kill = () => {
     child?.kill('SIGKILL');
     return exited;
@@ -127,13 +141,13 @@ export async function spawnActor({ engine, env, prefix = [], nodeArguments = [],
   onTestFinished(async () => void (await kill()));
   const actor = await meet((address) => {
     child = spawn(command, args, {
-      stdio: ['ignore', 'pipe', 'pipe'],
+      stdio: ['ignore', file ?? 'pipe', file ?? 'pipe'],
       env: { ...process.env, FSLATCH_ENGINE: engine, ...env, FSLATCH_TEST_ACTOR: JSON.stringify(address) },
       ...spawnOptions,
     });
-    for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (output += chunk));
+    for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (piped += chunk));
     exited = once(child, 'exit').then(([code, signal]) => ({ code, signal }));
-    return exited.then(() => Promise.reject(new Error(`the actor did not start\n${output}`)));
+    return exited.then(() => Promise.reject(new Error(`the actor did not start\n${output()}`)));
   });
   return Object.assign(actor, {
     child,
@@ -142,7 +156,7 @@ export async function spawnActor({ engine, env, prefix = [], nodeArguments = [],
     /** SIGKILL. Resolves when the process is gone. */
     kill,
     /** All that it has printed. */
-    output: () => output,
+    output,
     /** Resolves when a SIGSTOP has taken effect. Needs /proc. */
     stopped: () => untilStopped(child.pid),
     stop: () => child.kill('SIGSTOP') && untilStopped(child.pid),

@@ -1,0 +1,5 @@
+import { suite } from '../../vitest.config.mjs';
+
+export default suite(['test/platforms/*.test.ts', 'test/**/*.contract.test.ts'], {
+  exclude: ['test/postgres/**', '**/node_modules/**'],
+});
