@@ -58,6 +58,8 @@ export async function measureOpen(opener, { file }) {
   const opened = await OPENERS[opener](file);
   const time = (now() - start) / 1000;
   const peak = (process.memoryUsage.rss() - before.rss) / 1e6;
+  // Until this turn of the event loop ends, the call that read the text still refers to it.
+  await new Promise(setImmediate);
   const kept = (held() - before.kept) / 1e6;
   return { time, peak, kept, version: opened.data.version };
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { messageOf } from '../base/index.js';
-import { runAsync, type Steps } from '../steps/index.js';
+import { perform, runAsync, type Steps, workIn } from '../steps/index.js';
 import { stampOf } from './disk/files.js';
 import { journalPath } from './journal/format.js';
 
@@ -33,10 +33,9 @@ export class Watcher {
 
   constructor(watched: Watched) {
     this.#watched = watched;
-    this.#listen();
     this.#poller = setInterval(() => this.#poll(), POLL_MILLISECONDS).unref();
-    // Something may have changed between the first read and now.
-    this.#request(true);
+    // Something may have changed between the first read and the start of the events.
+    void this.#listen().then(() => this.#request(true));
   }
 
   stop(): void {
@@ -47,8 +46,10 @@ export class Watcher {
   }
 
   /** Watches the folder, because a watch on the file would stay with the inode that the next save discards. */
-  #listen(): void {
+  async #listen(): Promise<void> {
     const { file } = this.#watched;
+    // Starting a watch is a blocking look-up, which a slow mount may never answer. Only Linux tells us which are slow.
+    if ((process.platform === 'linux' && !(await runAsync(isLocal(dirname(file))))) || this.#stopped) return;
     const [name, journalName] = [basename(file), basename(journalPath(file))];
     this.#events?.close();
     try {
@@ -66,7 +67,7 @@ export class Watcher {
     if (this.#stopped) return;
     const changed = stamps !== this.#stamps;
     this.#stamps = stamps;
-    if (changed) this.#listen();
+    if (changed) await this.#listen();
     if (changed || this.#trouble?.told === false) this.#request(false);
   }
 
@@ -97,6 +98,11 @@ export class Watcher {
     this.#trouble.told = true;
     this.#watched.failed(error);
   }
+}
+
+function* isLocal(folder: string): Steps<boolean> {
+  yield* workIn(folder);
+  return yield* perform({ sync: () => true, start: (around, resolve) => void resolve(around.local === true) });
 }
 
 function* stampsOf(file: string): Steps<string> {

@@ -119,7 +119,7 @@ describe.runIf(probe()).each(['native', 'js'])('on a slow file system (%s)', (en
     expect([text, fs.readdirSync(backing)]).toEqual(['abc', []]);
   });
 
-  test.each([{}, { journal: true }])('a store with %j', async (options) => {
+  test.each([{}, { journal: true }, { watch: true }])('a store with %j', async (options) => {
     const { actor, folder, backing } = await setUp(engine);
     await actor.run(
       async ({ fslatch }, file, options) => {
