@@ -73,7 +73,7 @@ describe.runIf(probe()).each(['native', 'js'])('on a slow file system (%s)', (en
   test('path locks: waiting, recovery, changes of mode and the heartbeat', async () => {
     const { actor, folder } = await setUp(engine);
     const [file, other] = [`${folder}/file`, await spawnActor({ engine })];
-    await other.run(async ({ fslatch, state }, file) => void (state.lock = await fslatch.acquireLock(file)), file);
+    await other.run(({ fslatch }, file) => void fslatch.acquireLockSync(file), file);
     const refusals = await actor.run(
       async ({ fslatch }, file) => [
         await fslatch.tryAcquireLock(file),

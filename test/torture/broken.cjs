@@ -1,19 +1,19 @@
 // Deliberately faulty versions of the package, to show that the checker notices.
 const fs = require('node:fs');
 
-/** The classic mistake: whoever has waited a while takes the holder for dead, and removes its lock. */
+/** The classic mistake: whoever has waited a while takes the holder for dead, and goes ahead. */
 function lock(fslatch) {
-  function acquireLockSync(file, options) {
-    for (;;) {
-      try {
-        return fslatch.acquireLockSync(file, { ...options, timeout: 5 });
-      } catch (error) {
-        if (error.code !== 'ETIMEDOUT') throw error;
-        for (const name of ['lock', 'lock.fsl1']) fs.rmSync(`${file}.${name}`, { recursive: true, force: true });
-      }
+  async function withLock(file, fn, options) {
+    const held = await fslatch.acquireLock(file, { ...options, timeout: 2 }).catch((error) => {
+      if (error.code !== 'ETIMEDOUT') throw error;
+    });
+    try {
+      return await fn();
+    } finally {
+      await held?.release();
     }
   }
-  return { ...fslatch, acquireLockSync };
+  return { ...fslatch, withLock };
 }
 
 /** Reports success for an update that it never wrote. */

@@ -61,13 +61,12 @@ process.on('exit', () => {
   if (keep) console.log(`The log and a copy of the disk are in ${folder}`);
   else fs.rmSync(folder, { recursive: true, force: true });
 });
-let interrupted = false;
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => (interrupted = true));
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
 
 console.log(`seed ${seed}; ${disk.isSmall ? 'on a 2 MB tmpfs' : 'a tmpfs cannot be mounted, so the disk never fills'}`);
 const start = performance.now();
 const elapsed = () => (performance.now() - start) / 1000;
-const progress = () => (interrupted ? 1 : Math.max(elapsed() / seconds, checker.counts.kills / kills));
+const progress = () => Math.max(elapsed() / seconds, checker.counts.kills / kills);
 setInterval(() => console.log(`${elapsed().toFixed(0)} s: ${checker.counts.kills} kills`), 30_000).unref();
 
 // The first part warms the veterans up, so that what grows afterwards is a leak.
