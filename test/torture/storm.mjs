@@ -131,10 +131,10 @@ export class Storm {
     while (goesOn() && checker.faults.length === 0) {
       this.#readLog();
       if (random.oneIn(30)) this.#stopVeteran();
-      if (this.disk.isSmall && random.oneIn(this.diskFull ? 15 : 90)) this.#setDisk(!this.diskFull);
+      if (this.disk.isSmall && random.oneIn(this.diskFull ? 8 : 45)) this.#setDisk(!this.diskFull);
       const name = random.pick(LEDGERS);
       this.#inspect(name, (state, floor) => checker.glimpse(name, state, floor));
-      await sleep(10);
+      await sleep(20);
     }
     if (checker.faults.length > 0) return undefined;
     this.#setDisk(false);

@@ -95,7 +95,7 @@ function victim() {
   // Or all of a nursery's victims would back off in step.
   Math.random = () => random.below(2 ** 32) / 2 ** 32;
   log({ type: 'born', who, pid: process.pid });
-  let fuse = 1 + random.below(80);
+  let fuse = 1 + random.below(60);
   layTraps(() => {
     if (--fuse === 0) {
       log({ type: 'doom', who });
@@ -124,6 +124,7 @@ let workers = 0;
 async function hostWorkers(goesOn) {
   while (goesOn()) {
     const name = `${who}/w${++workers}`;
+    const start = performance.now();
     const thread = new Worker(__filename, { workerData: { ...job, who: name, role: 'worker' } });
     thread.once('message', () => {
       log({ type: 'doom', who: name });
@@ -131,7 +132,9 @@ async function hostWorkers(goesOn) {
     });
     await new Promise((resolve) => thread.once('exit', resolve));
     log({ type: 'gone', who: name, worker: true });
-    await sleep(random.below(4000));
+    // A Worker costs as much as several victims, so on a busy machine there are fewer.
+    const next = performance.now() + random.below(20) * (performance.now() - start);
+    while (goesOn() && performance.now() < next) await sleep(200);
   }
 }
 
@@ -142,7 +145,7 @@ function veteran() {
   process.on('message', async (order) => {
     working = order === 'work';
     if (!working) return;
-    await Promise.all([work(() => working, 150), hostWorkers(() => working)]);
+    await Promise.all([work(() => working, 400), hostWorkers(() => working)]);
     await ways.closeStores();
     globalThis.gc();
     const { heapUsed, external } = process.memoryUsage();
