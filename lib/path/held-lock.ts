@@ -119,11 +119,13 @@ export class HeldLock implements Lock {
     wait?.signal?.throwIfAborted();
     const deadline = new Deadline(wait);
     const tenure = this.#tenure;
+    // With no call of the file system before it, so that of two upgrades the earlier wins.
     yield* this.#readyToConvert();
-    if (!tenure.shared) return;
+    if (!tenure.shared) return yield* this.verifying();
     if (tenure.upgrading) throw upgradeDeadlock(this.path);
     tenure.upgrading = true;
     try {
+      yield* this.verifying();
       const steps = upgradeHold(tenure.hold, this.path, deadline, () => tenure.users > 1);
       if (!(yield* this.#conversion.run(steps))) {
         throw yield* timedOut(this.path, this.#local.lockPath, this.#claim, wait?.timeout);
@@ -137,6 +139,7 @@ export class HeldLock implements Lock {
   }
 
   *downgrading(): Steps {
+    yield* this.verifying();
     yield* this.#readyToConvert();
     if (this.#tenure.shared) return;
     // First, because after a failure the caller cannot know whether other readers are in.
@@ -150,7 +153,6 @@ export class HeldLock implements Lock {
 
   /** Leaves the lock held, with no conversion of this handle's under way. */
   *#readyToConvert(): Steps {
-    yield* this.verifying();
     while (this.#conversion.active && !this.#tenure.upgrading) yield* this.#awaitConversion();
     if (!this.#held) throw this.#released();
   }

@@ -148,8 +148,9 @@ class KernelHold implements Hold {
     } finally {
       yield* this.#vacate();
     }
-    // With no space for a record, or with someone in the annex who has counted on us.
-    if (!Array.isArray(parties)) yield* this.annex.sweep();
+    // There was no space for a record, or someone in the annex has counted on us. If the file has lost its name there
+    // is a newer lock, and an annex beside that would draw its users away from the kernel.
+    if (!Array.isArray(parties) && (yield* file.isNamed())) yield* this.annex.sweep();
   }
 
   #unlock(): void {

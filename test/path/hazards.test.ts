@@ -33,6 +33,27 @@ test.runIf(fs.existsSync('/proc/self'))('of two JS readers after a native crash,
   expect(await Promise.all([first, second])).toEqual([true, false]);
 });
 
+test('a native holder that is overtaken as it clears up makes no annex, which would set a crowd polling', async () => {
+  const { file, actors } = await setUp('native');
+  await acquire(actors[0], file, { shared: true });
+  await actors[0].run(({ fs, state }, name) => {
+    const { mkdirSync, writeSync } = fs;
+    state.seen = [];
+    fs.mkdirSync = (...args) => state.seen.push('annex') && mkdirSync(...args);
+    fs.writeSync = (fd, text, ...rest) => {
+      if (String(text).startsWith('fslatch 1 C') && !state.seen.includes('overtaken')) {
+        // Another has had the lock and removed the file, and a third has just made a new one.
+        state.seen.push('overtaken');
+        fs.unlinkSync(name);
+        fs.closeSync(fs.openSync(name, 'wx'));
+      }
+      return writeSync(fd, text, ...rest);
+    };
+  }, `${file}.lock`);
+  await release(actors[0]);
+  expect(await actors[0].run(({ state }) => state.seen)).toEqual(['overtaken']);
+});
+
 test('a busy thread pool does not stop the heartbeat', async () => {
   const { folder, file } = await setUp();
   const holder = await spawnActor({ engine: 'js', env: { UV_THREADPOOL_SIZE: '1' } });
