@@ -73,7 +73,13 @@ function writePlainRequireFace(face, names) {
   const requireFace = face.replace(/index\.ts$/, 'require.ts');
   if (!face.startsWith('lib/compat/') || requireFaces.includes(requireFace)) return;
   const defaultExport = names.includes('default') ? "export { default } from './index.js';\n" : '';
-  fs.writeFileSync(output('cjs', requireFace), "module.exports = require('./index.js');\n");
+  // Spelled out, because tools that read the file without running it must see the default export.
+  const lines = [
+    "const face = require('./index.js');",
+    "Object.defineProperty(exports, '__esModule', { value: true });",
+  ];
+  for (const name of names) lines.push(`exports.${name} = face.${name};`);
+  fs.writeFileSync(output('cjs', requireFace), `${lines.join('\n')}\n`);
   fs.writeFileSync(output('cjs', requireFace, '.d.ts'), `export * from './index.js';\n${defaultExport}`);
 }
 

@@ -16,34 +16,43 @@ const need = (...packages) => run('bash', ['scripts/need-packages.sh', ...packag
 
 const given = process.argv.slice(2);
 
-// An emulated Node takes seconds to start, and the whole suite starts hundreds. So unless --full is given, an emulator
-// runs the tests whose names match these: each layer's main promises, in both engines.
+// The whole suite starts hundreds of processes, and an emulated one takes seconds. So unless --full is given, each
+// platform runs the tests whose names match its patterns. These are each layer's main promises, in both engines.
 const CORE = [
   'committed binary',
-  'native engine ranges cover|native engine holes read',
-  'native engine (a range wait that timed|an abort|a Worker)',
+  'native engine (ranges cover|holes read|a range wait that timed|an abort|a Worker in)',
   'engine four processes add to one counter',
-  '(native|mixed) eight processes',
+  '^(native|js) eight processes',
   'a second writer waits for the release',
   'a crash is recovered from',
   '(native|js) engine updates are never lost',
-  'four processes lose no update.*native',
+  'four processes lose no update.*(native|js)',
 ];
-// Windows has code of its own in every layer, so it leaves out only what repeats a test with the engines mixed.
-const UNMIXED = '^(?!.*(mixed|16 others|native, (wanted in|then) js|js, (wanted in|then) native))';
+// Windows has a lock layer of its own, and other rules for renaming and removing files.
+const FOR_WINDOWS = [
+  ...CORE,
+  '(descriptor locks|ending a wait), native',
+  'native, (wanted in|then) native',
+  '^native engine',
+];
+// All but most of the tests that repeat another with the engines mixed.
+const UNMIXED = [...CORE, '^(?!.*(mixed|16 others|native, (wanted in|then) js|js, (wanted in|then) native))'];
 
-function contracts(runtime, env, patterns = []) {
+/** Runs the tests that match `patterns`, less those that match `impossible`. */
+function contracts(runtime, env, patterns, impossible = []) {
   const extra = given.filter((word) => !(word in PLATFORMS) && word !== '--full');
   const chosen = given.includes('--full') || extra.length > 0 ? [] : patterns;
   const report = path.resolve(`.cache/platforms-${process.pid}.json`);
   const args = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'test/platforms/vitest.config.mjs', ...extra];
   args.push('--reporter=default', '--reporter=json', `--outputFile=${report}`);
-  if (chosen.length > 0) args.push('-t', chosen.join('|'));
+  const filter = `^${impossible.map((pattern) => `(?!.*${pattern})`).join('')}(?=.*(${chosen.join('|')}))`;
+  if (!extra.includes('-t')) args.push('-t', filter);
   try {
     // PREBUILDS_ONLY keeps node-gyp-build from preferring a local build.
     run(process.execPath, args, { PREBUILDS_ONLY: '1', FSLATCH_TEST_RUNTIME: JSON.stringify(runtime), ...env });
     const tests = JSON.parse(fs.readFileSync(report, 'utf8')).testResults.flatMap((file) => file.assertionResults);
-    const unused = chosen.filter((pattern) => !tests.some(({ fullName }) => fullName.match(pattern)));
+    const passed = tests.filter(({ status }) => status === 'passed');
+    const unused = chosen.filter((pattern) => !passed.some(({ fullName }) => fullName.match(pattern)));
     if (unused.length > 0) throw new Error(`no test is named like ${unused.join(', ')}`);
   } finally {
     fs.rmSync(report, { force: true });
@@ -62,7 +71,12 @@ function windows() {
   try {
     run('wine', ['wineboot', '--init'], env);
     run('wine', ['winecfg', '-v', 'win10'], env);
-    contracts(['wine', host], { ...env, FSLATCH_TEST_EXPECT: 'win32 x64 node 20' }, [...CORE, UNMIXED]);
+    contracts(['wine', host], { ...env, FSLATCH_TEST_EXPECT: 'win32 x64 node 20' }, FOR_WINDOWS, [
+      // Wine shows a symlink as the file that it leads to.
+      '(through a link|treat links)',
+      // A lock file that is removed from inside Windows keeps its name while it is open, so the lock is not lost.
+      'native engine a stream or an update whose lock is lost',
+    ]);
   } finally {
     // This ends only the server of our own prefix.
     spawnSync('wineserver', ['--kill'], { env: { ...process.env, ...env } });
@@ -74,6 +88,13 @@ function arm64() {
   const env = { QEMU_LD_PREFIX: '/usr/aarch64-linux-gnu', FSLATCH_TEST_EXPECT: 'linux arm64 node 20' };
   // The default processor has pointer authentication, which is slow to emulate.
   contracts(['qemu-aarch64', '-cpu', 'cortex-a72', tool('arm64Node')], env, CORE);
+}
+
+function bun() {
+  contracts([tool('bun')], { FSLATCH_TEST_EXPECT: 'linux x64 bun 1' }, UNMIXED, [
+    // Bun leaves the descriptors of a terminated Worker open, and so the kernel keeps their locks.
+    "native.*(a terminated one's lock comes free|its locks end with it)",
+  ]);
 }
 
 function musl() {
@@ -95,9 +116,9 @@ function musl() {
 }
 
 const PLATFORMS = {
-  node22: () => contracts([tool('node22')], { FSLATCH_TEST_EXPECT: 'linux x64 node 22' }),
-  node24: () => contracts([tool('node24')], { FSLATCH_TEST_EXPECT: 'linux x64 node 24' }),
-  bun: () => contracts([tool('bun')], { FSLATCH_TEST_EXPECT: 'linux x64 bun 1' }),
+  node22: () => contracts([tool('node22')], { FSLATCH_TEST_EXPECT: 'linux x64 node 22' }, UNMIXED),
+  node24: () => contracts([tool('node24')], { FSLATCH_TEST_EXPECT: 'linux x64 node 24' }, UNMIXED),
+  bun,
   windows,
   arm64,
   musl,

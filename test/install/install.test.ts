@@ -31,7 +31,7 @@ describe('the tarball', () => {
   test('is under 1.5 MB, and holds only what users need', () => {
     expect(packed.size).toBeLessThan(1_500_000);
     const needed =
-      /^(dist\/.*\.(m?js|d\.ts|json)|native\/\w+\.(cc|h)|prebuilds\/.*\.node|scripts\/(install|source-hash)\.cjs|binding\.gyp|CMakeLists\.txt|package\.json|README\.md|LICENSE)$/;
+      /^(dist\/.*\.([cm]?js|d\.ts|json)|native\/\w+\.(cc|h)|prebuilds\/.*\.node|scripts\/(install|source-hash)\.cjs|binding\.gyp|CMakeLists\.txt|package\.json|README\.md|LICENSE)$/;
     expect(packed.files.map((file) => file.path).filter((file) => !needed.test(file))).toEqual([]);
   });
 
