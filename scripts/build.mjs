@@ -69,18 +69,11 @@ function writeImportWrapper(face, names) {
 }
 
 /** A drop-in has its own require.ts only where the module itself must be a function or a class. */
-function writePlainRequireFace(face, names) {
+function writePlainRequireFace(face) {
   const requireFace = face.replace(/index\.ts$/, 'require.ts');
   if (!face.startsWith('lib/compat/') || requireFaces.includes(requireFace)) return;
-  const defaultExport = names.includes('default') ? "export { default } from './index.js';\n" : '';
-  // Spelled out, because tools that read the file without running it must see the default export.
-  const lines = [
-    "const face = require('./index.js');",
-    "Object.defineProperty(exports, '__esModule', { value: true });",
-  ];
-  for (const name of names) lines.push(`exports.${name} = face.${name};`);
-  fs.writeFileSync(output('cjs', requireFace), `${lines.join('\n')}\n`);
-  fs.writeFileSync(output('cjs', requireFace, '.d.ts'), `export * from './index.js';\n${defaultExport}`);
+  fs.writeFileSync(output('cjs', requireFace), "module.exports = require('./index.js');\n");
+  fs.writeFileSync(output('cjs', requireFace, '.d.ts'), "import face = require('./index.js');\nexport = face;\n");
 }
 
 function writeTypes() {
@@ -99,6 +92,6 @@ await Promise.all([
     const [names] = await Promise.all([bundle('esm', face), bundle('cjs', face)]);
     if (!isPublic(face)) return;
     writeImportWrapper(face, names);
-    writePlainRequireFace(face, names);
+    writePlainRequireFace(face);
   }),
 ]);
