@@ -111,7 +111,10 @@ export class Annex {
    */
   *sweep(): Steps {
     // Windows refuses to look at what someone else is deleting, and that someone is sweeping too.
-    yield* process.platform === 'win32' ? tolerate(this.#sweep(), 'EPERM') : this.#sweep();
+    const beingDeleted = process.platform === 'win32' ? ['EPERM'] : [];
+    // With no space for a seat the name stays for the next user. The lock is free all the same, and a release that
+    // failed would make its caller repeat work that is done.
+    yield* tolerate(this.#sweep(), 'ENOSPC', 'EDQUOT', ...beingDeleted);
   }
 
   *#sweep(): Steps {

@@ -91,3 +91,18 @@ test.runIf(canMount).each(ENGINES)('%s: a full disk gives ENOSPC and leaves noth
   await expect(acquire(actor, `${folder}/data`)).rejects.toMatchObject({ code: 'ENOSPC' });
   expect(fs.readdirSync(folder)).toEqual(['filler']);
 });
+
+test.runIf(canMount).each(PAIRS)('a release succeeds when no inode is left (%s, then %s)', async (first, second) => {
+  const folder = mountSmallDisk('64k,nr_inodes=16');
+  const [file, actors] = [`${folder}/data`, (await setUp(first, second)).actors];
+  for (const actor of actors) await acquire(actor, file, { shared: true });
+  // What it leaves makes the other clear up the long way.
+  await actors[1].kill();
+  expect(() => {
+    for (let count = 0; ; count++) fs.writeFileSync(`${folder}/filler-${count}`, '');
+  }).toThrow('ENOSPC');
+  await release(actors[0]);
+  for (const name of fs.readdirSync(folder)) if (name.startsWith('filler')) fs.rmSync(`${folder}/${name}`);
+  expect(await isFree(actors[0], file)).toBe(true);
+  expect(fs.readdirSync(folder)).toEqual([]);
+});
