@@ -116,6 +116,8 @@ describe.each(['native', 'js'])('ending a wait, %s engine', (engine) => {
     const worker = await holder.actor.worker();
     // The descriptor is the main thread's, so that it outlives the Worker.
     const { fd } = await openIn(holder.actor, all.file);
+    // Loading the package must not use up the moment in which the wait begins.
+    await worker.run(({ fslatch }) => fslatch.engine);
     const wait = worker.run(({ fslatch }, name, fd) => fslatch[name](fd), name, fd);
     await expect(mustBlock(wait, worker.terminate)).rejects.toMatchObject({ code: 'EACTORGONE' });
     await holder.unlock();
