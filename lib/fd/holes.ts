@@ -1,24 +1,15 @@
-import { checkInteger, codeOf } from '../base/index.js';
+import { checkInteger } from '../base/index.js';
 import { engine, holes, systemError } from '../kernel/index.js';
-import { io, runAsync, runSync, type Steps } from '../steps/index.js';
+import { io, runAsync, runSync, type Steps, succeeds } from '../steps/index.js';
 import { type Descriptor, numberOf } from './arguments.js';
 import { writeZeros } from './zeros.js';
 
 /** A way to free blocks. */
 export type Puncher = Pick<typeof holes, 'needAlignment' | 'punch'>;
 
-const NO_HOLES = new Set(['ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'ENOTTY', 'EINVAL']);
-
 /** False if the file system has no holes. */
-function* supported(steps: Steps): Steps<boolean> {
-  try {
-    yield* steps;
-    return true;
-  } catch (error) {
-    if (NO_HOLES.has(codeOf(error) ?? '')) return false;
-    throw error;
-  }
-}
+const supported = (steps: Steps): Steps<boolean> =>
+  succeeds(steps, 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'ENOTTY', 'EINVAL');
 
 function* statFile(fd: number, syscall: string): Steps<{ size: number; blksize: number }> {
   const stats = yield* io.fstat(fd);
