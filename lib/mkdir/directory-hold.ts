@@ -77,7 +77,8 @@ const stalledOnce = new WeakSet<Annex>();
 
 /** Had we stalled before taking the seat, our directory might have been cleared away and another library's put there. */
 function wasQuick(annex: Annex, began: number): boolean {
-  const limit = stalledOnce.has(annex) ? UNMARKED_GRACE_MILLISECONDS : MARKED_GRACE_MILLISECONDS;
+  const mayHaveBeenMarked = process.platform !== 'win32' && !stalledOnce.has(annex);
+  const limit = mayHaveBeenMarked ? MARKED_GRACE_MILLISECONDS : UNMARKED_GRACE_MILLISECONDS;
   if (performance.now() - began < limit) return true;
   stalledOnce.add(annex);
   return false;
