@@ -37,7 +37,8 @@ describe.runIf(hasProc).each(PAIRS)('held in %s, wanted in %s', (first, second) 
     const holder = await spawnActor({ engine: first, prefix: ['sh', '-c', '"$@" & exec sleep 600', 'sh'] });
     await acquire(holder, file, { stale: 1e9 });
     expect(await mustBlock(acquire(actors[0], file), () => process.kill(holder.pid, 'SIGKILL'))).toBe(true);
-    expect(fs.readFileSync(`/proc/${holder.pid}/stat`, 'utf8')).toContain(') Z ');
+    // The kernel frees its locks just before it becomes one.
+    await expect.poll(() => fs.readFileSync(`/proc/${holder.pid}/stat`, 'utf8'), { timeout: 60_000 }).toContain(') Z ');
   });
 
   test("a terminated Worker's lock comes free for other processes, with no wait for an expiry", async () => {
