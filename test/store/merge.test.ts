@@ -45,6 +45,8 @@ const CASES = {
   'an edit of a removed element': [[t1, t2, t3], (d) => d.splice(1, 1), (d) => (d[1].done = true), [t1, t3], ['theirs']],
   'an edit of a replaced element': [[t1, t2], (d) => (d[1] = t9), (d) => (d[1].done = true), [t1, t9], ['theirs']],
   'the same without ids': [[a, b], (d) => d.pop() && d.push(z), (d) => (d[1].done = true), [a, z], ['theirs']],
+  'the same with a numbered job': [[{ jobId: 1, is: 'new' }], (d) => d.shift() && d.push({ jobId: 2, is: 'new' }), (d) => (d[0].is = 'done'), [{ jobId: 2, is: 'new' }], ['theirs']],
+  'a reference that gets its first value': [[{ userId: null, n: 0 }], (d) => (d[0].userId = 7), (d) => d[0].n++, [{ userId: 7, n: 1 }]],
   'the same with numbers': [[{ n: 1 }], (d) => (d[0] = { n: 2 }), (d) => (d[0].done = true), [{ n: 2 }], ['theirs']],
   'one field of one element': [[{ n: 1 }], (d) => (d[0].n = 2), (d) => (d[0].n = 3), [{ n: 3 }], ['ours']],
   'two fields of one element': [[{ x: 0, y: 0 }], (d) => d[0].x++, (d) => d[0].y++, [{ x: 1, y: 1 }]],

@@ -4,6 +4,9 @@ import { at, type Composite, isComposite, type Json, sameKind } from '../json.js
 /** Keys that say which thing an object is, strongest first. */
 const ID_KEYS = ['id', '_id', 'uuid', 'key', 'name'];
 
+/** Keys such as `jobId`. One may name another thing, so it tells elements apart but does not prove them the same. */
+const REFERENCE_KEY = /.(Id|ID|[_-]id)$/;
+
 export function idOf(element: Json | undefined): string | undefined {
   for (const key of ID_KEYS) {
     const value = at(element, key);
@@ -48,6 +51,9 @@ export class Likeness {
     const labels = new Set(labelsOf(next));
     if (own.filter((label) => labels.has(label)).length * 2 < own.length) return false;
     const entries = Object.entries(old as Composite);
+    const namesAnother = ([key, value]: [string, Json]): boolean =>
+      REFERENCE_KEY.test(key) && value !== null && !isComposite(value) && value !== (at(next, key) ?? value);
+    if (entries.some(namesAnother)) return false;
     const stayed = ([key, value]: [string, Json]): boolean =>
       isComposite(value) ? new Likeness([value]).mayBe(value, at(next, key)) : value === at(next, key);
     return entries.length === 0 || entries.some(stayed);
