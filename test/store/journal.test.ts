@@ -150,3 +150,11 @@ describe.each(['the open store', 'a new one'])('when an editor saves over a pend
     expect([await conflict, jsonOf(file)]).toEqual([{ path: [0, 'n'], value, replaced: 1, kept: 'theirs' }, edit]);
   });
 });
+
+test('a file that has become a symbolic link gets no journal where others would not look', async () => {
+  const { file, store } = await pending([0]);
+  fs.renameSync(file, `${file}.moved`);
+  fs.symlinkSync(`${file}.moved`, file);
+  await store.transaction(push(1));
+  expect([await savedIn(file), fs.lstatSync(file).isSymbolicLink()]).toEqual([[0, 1], true]);
+});

@@ -8,6 +8,8 @@ import { MOST_BYTES, tooLarge } from '../json.js';
 export interface Stamp {
   text: string;
   mode: number | undefined;
+  /** Whether a symbolic link has taken the place of the file since it was opened. */
+  isLink?: boolean;
 }
 
 export function* stampOf(path: string): Steps<Stamp> {
@@ -17,7 +19,11 @@ export function* stampOf(path: string): Steps<Stamp> {
     const code = stats.isDirectory() ? 'EISDIR' : 'EINVAL';
     throw codedError(code, `'${path}' is not a regular file; a store needs the path of a JSON file`, { path });
   }
-  return { text: `${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}`, mode: Number(stats.mode) & 0o777 };
+  return {
+    text: `${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}`,
+    mode: Number(stats.mode) & 0o777,
+    isLink: stats.isSymbolicLink(),
+  };
 }
 
 /** Fills `buffer`, and returns as much of it as the file had. */

@@ -33,11 +33,13 @@ function holdsInfinity(value: Json | undefined): boolean {
 
 /** The journal with `edits` in it, unless it is time to replace the file. */
 export function journalWith(
-  { faithful, journalFile, log, bytes }: Snapshot,
+  { faithful, journalFile, log, bytes, stamp }: Snapshot,
   edits: readonly Edit[],
 ): Journal | undefined {
   if (!faithful || (journalFile && !log) || log?.fold || !bytes) return undefined;
   if (edits.some(({ after }) => holdsInfinity(after))) return undefined;
+  // Others look for the journal beside the target of the link.
+  if (stamp.isLink) return undefined;
   const journal = withChanges(log ?? newJournal(digestOfFile(bytes)), edits);
   // At half the size of the file, folding costs a constant share of what was appended.
   const limit = Math.min(Math.max(LEAST_JOURNAL_LIMIT, bytes.length / 2), MOST_BYTES - bytes.length);
