@@ -146,3 +146,21 @@ describe('a damaged file', () => {
     expect(await savedIn(file)).toEqual({ a: 1, b: 2, c: 3 });
   });
 });
+
+test.each([false, true])('a long number keeps its digits when it moves (journal: %s)', async (journal) => {
+  const text = '{"s":"12345678901234567891","todo":[{"id":12345678901234567890}],"done":[],"a":-98765432109876543210}';
+  const move = (data) => {
+    data.done.push(data.todo.shift());
+    data.b = data.a;
+    delete data.a;
+  };
+  expect(await afterChange(text, move, { journal })).toBe(
+    '{"s":"12345678901234567891","todo":[],"done":[{"id":12345678901234567890}],"b":-98765432109876543210}',
+  );
+});
+
+test('a copy of one of two numbers that round alike gets the digits of neither', async () => {
+  expect(await afterChange('[12345678901234567890,12345678901234567891]', (list) => list.push(list[0]))).toBe(
+    '[12345678901234567890,12345678901234567891,12345678901234567000]',
+  );
+});

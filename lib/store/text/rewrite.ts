@@ -2,6 +2,7 @@
 import { type ArrayDelta, type Delta, NEW, ObjectDelta, Put } from '../changes/delta.js';
 import type { Json } from '../json.js';
 import { type Habits, habitsOf } from './gaps.js';
+import { spellingsIn } from './numbers.js';
 import { Output } from './output.js';
 import { narrow, type Plan, planArray, planObject } from './plan.js';
 import { rearrange } from './rearrange.js';
@@ -22,7 +23,8 @@ const LEAST_TO_REMEMBER = 4096;
 /** `delta` is a change within the top-level value, which is never replaced as a whole. */
 export function rewrite({ text, layout, compact }: Document, delta: Delta, spare?: Buffer): Document {
   const root = new Members(text, skipBlank(text, 0), layout);
-  const rewriter = new Rewriter(text, compact ? COMPACT : styleOf(text, root.open));
+  const style = compact ? COMPACT : styleOf(text, root.open);
+  const rewriter = new Rewriter(text, { ...style, spellingOf: spellingsIn(text) });
   const { output } = rewriter;
   output.copy(0, root.open);
   const next = rewriter.container(root, delta as ObjectDelta | ArrayDelta, topLevel(compact));

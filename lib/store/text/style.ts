@@ -1,5 +1,6 @@
 // How a file is laid out, and new text that looks like it.
 import { isComposite, type Json } from '../json.js';
+import { isRounded } from './numbers.js';
 
 export interface Style {
   newline: string;
@@ -8,6 +9,8 @@ export interface Style {
   colon: string;
   /** What follows a comma within a line. */
   space: string;
+  /** The digits of a number that a double cannot hold. */
+  spellingOf?: (value: number) => string | undefined;
 }
 
 /** The look of one place in the text. */
@@ -36,6 +39,8 @@ export function styleOf(text: Buffer, root: number): Style {
 }
 
 export function render(value: Json, style: Style, { indent, trailingComma }: Setting): string {
+  const spelling = typeof value === 'number' && isRounded(value) && style.spellingOf?.(value);
+  if (spelling) return spelling;
   // A number too large for a double was read as Infinity, which JSON.stringify would turn into null.
   if (value === Infinity || value === -Infinity) return `${Math.sign(value)}e999`;
   if (!isComposite(value)) return JSON.stringify(value);
