@@ -10,6 +10,8 @@ export interface SaverOptions extends Locking {
   delay: number;
   saved(): void;
   failed(error: unknown): void;
+  /** For the failure of the save at exit, after which there is no other. */
+  lost(error: unknown): void;
 }
 
 const FIRST_RETRY_MILLISECONDS = 100;
@@ -69,7 +71,7 @@ export class Saver {
     try {
       this.saveSync(this.#options.timeout ?? EXIT_TIMEOUT_MILLISECONDS);
     } catch (error) {
-      this.#options.failed(error);
+      this.#options.lost(error);
     }
   };
 

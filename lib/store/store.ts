@@ -22,6 +22,9 @@ export interface Loaded {
   conflicts?: Conflict[];
 }
 
+/** The author of changes that come after `close`. */
+const TOO_LATE = {};
+
 export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> {
   readonly path: string;
   readonly #live: Live;
@@ -31,6 +34,10 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
   readonly #locking: Locking;
   readonly #journal: boolean;
   #closed = false;
+  /** Whether a listener to `change` is running. */
+  #telling = false;
+  /** Whether a caller has seen a save fail since the last change. */
+  #warned = false;
 
   constructor({ file, snapshot, value, conflicts }: Loaded, options: StoreOptions<T>, { check, lenient }: Extras) {
     super();
@@ -47,8 +54,11 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
         this.#checkOpen();
         check?.(assigned);
       },
-      author: () => this.#transaction(),
-      edited: () => this.#closed || this.#saver.schedule(),
+      author: () => (this.#closed ? TOO_LATE : this.#transaction()),
+      edited: () => {
+        this.#warned = false;
+        if (!this.#closed) this.#saver.schedule();
+      },
       changed: (change) => this.#changed(change),
       failed,
     });
@@ -63,6 +73,7 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
       timeout,
       delay,
       failed,
+      lost: (error) => this.#lost(error),
       saved: () => this.#safely(() => this.emit('save')),
     });
     this.#watcher = options.watch
@@ -77,13 +88,19 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
   }
 
   async flush(): Promise<void> {
-    this.#checkOutside('flush()');
-    if (this.#replica.dirty) await this.#saver.inTurn(async () => this.#closed || this.#saver.save());
+    // A transaction does not wait for the listeners of its changes, so they can wait for it.
+    if (!this.#telling) this.#checkOutside('flush()');
+    if (!this.#replica.dirty) return;
+    await this.#saver.inTurn(async () => this.#closed || this.#saver.save()).catch((error) => this.#warn(error));
   }
 
   flushSync(): void {
     this.#checkOutside('flushSync()');
-    if (!this.#closed) this.#saver.saveSync();
+    try {
+      if (!this.#closed) this.#saver.saveSync();
+    } catch (error) {
+      this.#warn(error);
+    }
   }
 
   /** Like `flushSync`, but returns false where that would have to wait for the lock. */
@@ -119,19 +136,21 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
 
   async close(): Promise<void> {
     this.#checkOutside('close()');
-    await this.#saver.inTurn(async () => {
-      if (this.#closed) return;
-      await this.#saver.save(this.#journal).catch((error) => this.#unlessOnlyReading(error));
-      // Closed before the last round, or changes that come faster than a save would keep it open for ever.
-      this.#closed = true;
-      try {
-        if (this.#replica.dirty) await this.#saver.save(this.#journal);
-      } catch (error) {
-        this.#closed = false;
-        throw error;
-      }
-      this.#watcher?.stop();
-    });
+    await this.#saver
+      .inTurn(async () => {
+        if (this.#closed) return;
+        await this.#saver.save(this.#journal).catch((error) => this.#unlessOnlyReading(error));
+        // Closed before the last round, or changes that come faster than a save would keep it open for ever.
+        this.#closed = true;
+        try {
+          if (this.#replica.dirty) await this.#saver.save(this.#journal);
+        } catch (error) {
+          this.#closed = false;
+          throw error;
+        }
+        this.#watcher?.stop();
+      })
+      .catch((error) => this.#warn(error));
   }
 
   [asyncDispose](): Promise<void> {
@@ -175,9 +194,29 @@ export class OpenStore<T> extends EventEmitter<StoreEvents> implements Store<T> 
 
   #changed(change: StoreChange): void {
     // A removal assigns no value, so it is noticed only now.
-    if (change.source === 'local') this.#checkOpen();
+    if (change.source === 'local' && this.#closed) {
+      this.#live.rollBack((author) => author === TOO_LATE);
+      this.#checkOpen();
+    }
     saveIfExiting();
-    this.emit('change', change);
+    const outer = this.#telling;
+    this.#telling = true;
+    try {
+      this.emit('change', change);
+    } finally {
+      this.#telling = outer;
+    }
+  }
+
+  #warn(error: unknown): never {
+    this.#warned = true;
+    throw error;
+  }
+
+  /** The save at exit has failed. If nobody can be told, the status at least must not say that all went well. */
+  #lost(error: unknown): void {
+    if (this.listenerCount('error') > 0) this.#report(error);
+    else if (!this.#warned && Number(process.exitCode ?? 0) === 0) process.exitCode = 1;
   }
 
   #conflicted(conflicts: Conflict[]): void {

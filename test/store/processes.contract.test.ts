@@ -83,11 +83,36 @@ describe.each(['native', 'js'])('at the end of a process (%s)', (engine) => {
     expect([(await actor.exited).code, jsonOf(file)]).toEqual([0, ['outside']]);
   });
 
-  test('a save that keeps failing, with nobody listening, neither throws nor keeps it alive', async () => {
+  test('a save that keeps failing, with nobody listening, does not keep it alive but fails the exit', async () => {
     const { file, actor } = await withStore();
     fs.writeFileSync(file, '[damaged');
     await actor.run(({ state }) => state.store.data.push(1));
-    expect([(await actor.finish()).code, actor.output(), fs.readFileSync(file, 'utf8')]).toEqual([0, '', '[damaged']);
+    expect([(await actor.finish()).code, actor.output(), fs.readFileSync(file, 'utf8')]).toEqual([1, '', '[damaged']);
+  });
+
+  test.each([
+    ['nobody', 0, 1],
+    ['nobody', 3, 3],
+    ['a listener', 0, 0],
+    ['flush', 0, 0],
+    ['flushSync', 0, 0],
+    ['close', 0, 0],
+  ])('when %s hears that a change is lost, process.exit(%i) gives %i', async (who, code, status) => {
+    const { file, actor } = await withStore();
+    fs.writeFileSync(file, '[damaged');
+    actor.run(
+      async ({ state: { store } }, who, code) => {
+        if (who === 'a listener') store.on('error', () => {});
+        store.data.push(1);
+        try {
+          await store[who]?.();
+        } catch {}
+        process.exit(code);
+      },
+      who,
+      code,
+    );
+    expect((await actor.exited).code).toBe(status);
   });
 
   test("a Worker's last change is saved", async () => {

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { setImmediate as turn } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { acquireLock, onChange, openStore, openStoreSync, writeFileAtomicSync } from 'fslatch';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { mustBlock } from '../support/index.ts';
 import { fileWith, jsonOf, namesBeside, next, open, plain, savedIn, textOf, write } from './support.ts';
 
@@ -397,4 +397,32 @@ describe('validate', () => {
   test('a Sync call refuses an async one', () => {
     expect(() => openStoreSync(fileWith({}), { validate: async () => fail() })).toThrow(/validate\(\).*Sync call/);
   });
+});
+
+test('a removal after close is refused and taken back', async () => {
+  const store = await open(fileWith({ a: { b: 1 }, list: [1, 2] }));
+  await store.close();
+  for (const remove of [(data) => delete data.a, (data) => data.list.pop(), (data) => data.list.reverse()]) {
+    expect(() => remove(store.data)).toThrow('ECLOSED');
+    expect(store.data).toEqual({ a: { b: 1 }, list: [1, 2] });
+  }
+});
+
+test('a listener may flush a change that a transaction made', async () => {
+  const file = fileWith({ n: 0 });
+  const store = await open(file);
+  const flushed = new Promise((resolve) => store.once('change', () => resolve(store.flush().then(() => jsonOf(file)))));
+  const [saved] = await Promise.all([flushed, store.transaction((data) => data.n++)]);
+  expect(saved).toEqual({ n: 1 });
+});
+
+test('a run of brackets late in a file is refused before JSON.parse meets it', async () => {
+  const file = fileWith(`["${'x'.repeat(20_000)}",${'['.repeat(2e6)}${']'.repeat(2e6 + 1)}`);
+  const parse = vi.spyOn(JSON, 'parse');
+  try {
+    await expect(open(file)).rejects.toMatchObject({ code: 'ELIMIT' });
+    expect(parse.mock.calls.filter(([text]) => text.length > 1e6).length).toBe(0);
+  } finally {
+    parse.mockRestore();
+  }
 });

@@ -18,7 +18,8 @@ import {
 
 const NUMBER_OR_WORD = /^(-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?|true|false|null)$/;
 const ESCAPE = /^\\(["\\/bfnrt]|u[\da-fA-F]{4})/;
-const LOOK_AHEAD = 16 * 1024;
+const SAMPLE = 16 * 1024;
+const SAMPLE_EVERY = 1024 * 1024;
 
 const isWordByte = (byte: number): boolean => {
   const letter = byte | 0x20;
@@ -33,7 +34,7 @@ const isWordByte = (byte: number): boolean => {
 
 /** Gives undefined for a text with nothing but white space and comments. */
 export function parse(text: Buffer, path: string): Json | undefined {
-  if (!startsTooDeep(text)) {
+  if (!looksTooDeep(text)) {
     const value = parseStrictly(text);
     if (isDeeperThan(value, MOST_LEVELS)) throw tooDeep(path);
     if (value !== undefined) return value;
@@ -50,11 +51,13 @@ function parseStrictly(text: Buffer): Json | undefined {
   }
 }
 
-/** A rough guess that spares JSON.parse a file of nothing but brackets, on which it would spend gigabytes. */
-function startsTooDeep(text: Buffer): boolean {
-  const start = skipBlank(text, 0);
-  const head = text.toString('latin1', start, start + LOOK_AHEAD);
-  return head.split(/[[{]/).length - head.split(/[\]}]/).length > MOST_LEVELS;
+/** A rough guess that spares JSON.parse a long run of brackets, on which it would spend gigabytes. */
+function looksTooDeep(text: Buffer): boolean {
+  for (let start = skipBlank(text, 0); start < text.length; start += SAMPLE_EVERY) {
+    const sample = text.toString('latin1', start, start + SAMPLE);
+    if (sample.split(/[[{]/).length - sample.split(/[\]}]/).length > MOST_LEVELS) return true;
+  }
+  return false;
 }
 
 class Checker {
