@@ -18,9 +18,10 @@ function* sharingOf(folder: string): Steps<Sharing | undefined> {
   const user = process.geteuid?.();
   const found = user === undefined ? undefined : yield* io.stat(folder);
   if (!found || (found.uid === user && (found.mode & 0o022) === 0)) return undefined;
-  // The folder's owner need not be in its group. If outsiders cannot enter the folder, opening up to all lets only it in.
-  const forOwner = user !== 0 && found.uid !== user && (found.mode & 0o001) === 0 ? 0o007 : 0;
-  return { mode: (found.mode & 0o777) | 0o700 | forOwner, uid: user === 0 ? found.uid : -1, gid: found.gid };
+  // The folder's owner need not be in its group, and then neither can give a file to the other. Where outsiders cannot
+  // enter the folder, opening up to all lets in nobody else.
+  const forOthers = user !== 0 && (found.mode & 0o001) === 0 ? 0o007 : 0;
+  return { mode: (found.mode & 0o777) | 0o700 | forOthers, uid: user === 0 ? found.uid : -1, gid: found.gid };
 }
 
 const recent = new Recent<Sharing | undefined>();
