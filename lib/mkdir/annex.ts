@@ -121,6 +121,8 @@ export class Annex {
     const parties = yield* this.look();
     const isUnused = parties?.every((party) => !party.alive && !hasCrashed(party));
     const won = isUnused && (yield* this.announceAndLook(State.clearing));
+    // Whoever removed the empty annex just as we sat down had seen us still here, and left the name to us.
+    if (won === 'changed') return yield* this.#sweep();
     if (typeof won === 'object') {
       try {
         if (!won.parties.some(hasCrashed)) yield* this.#removeName(won.seat);

@@ -54,6 +54,24 @@ test('a native holder that is overtaken as it clears up makes no annex, which wo
   expect(await actors[0].run(({ state }) => state.seen)).toEqual(['overtaken']);
 });
 
+test('the last reader clears up even if the one before removes the annex under it', async () => {
+  const { folder, file, actors } = await setUp('js', 'js');
+  for (const actor of actors) await acquire(actor, file, { shared: true });
+  await release(actors[0]);
+  await actors[1].run(({ fs, require, state }) => {
+    const { openSync } = fs;
+    fs.openSync = (name, ...rest) => {
+      if (!state.removed && String(name).endsWith('.clearing')) {
+        state.removed = true;
+        fs.rmdirSync(require('node:path').dirname(name));
+      }
+      return openSync(name, ...rest);
+    };
+    state.lock.releaseSync();
+  });
+  expect([await actors[1].run(({ state }) => state.removed), fs.readdirSync(folder)]).toEqual([true, []]);
+});
+
 test('a busy thread pool does not stop the heartbeat', async () => {
   const { folder, file } = await setUp();
   const holder = await spawnActor({ engine: 'js', env: { UV_THREADPOOL_SIZE: '1' } });
