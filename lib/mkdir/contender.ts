@@ -72,6 +72,7 @@ const isArriving = ({ alive, state }: Party): boolean => alive && state === Stat
 export class Contender {
   readonly #state: State;
   #deferrals = 0;
+  #lastLook = 0;
   #patientSince: number | undefined;
   #place: { seat: Seat; taken: number; renewed: number } | undefined;
 
@@ -87,10 +88,17 @@ export class Contender {
     return this.#place?.taken;
   }
 
+  /** The milliseconds that the last look took, or 0 for one who has the next turn. */
+  get lastLook(): number {
+    return this.#place ? 0 : this.#lastLook;
+  }
+
   *attempt(): Steps<Hold | Miss> {
     const { annex } = this;
+    const began = performance.now();
     // Looking first keeps those who poll from getting in the way of the one who can win.
     const seen = yield* this.#lookFirst();
+    this.#lastLook = performance.now() - began;
     if (typeof seen === 'string') return seen;
     // A reader recovers alone, so that no other is told of the same crash.
     const state = seen.some(hasCrashed) ? State.exclusive : this.#state;
@@ -154,9 +162,4 @@ export class Contender {
     const seat = yield* this.annex.sit(this.#state === State.shared ? State.waitingToRead : State.waitingToWrite);
     this.#place = seat && { seat, taken: now, renewed: now };
   }
-}
-
-/** How long to sleep before the next look: brief at first, and never so long that a free lock stays idle. */
-export function pollDelay(waited: number): number {
-  return Math.min(Math.max(waited / 8, 1), 25) * (0.5 + Math.random());
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { codedError, codeOf, Deadline, type Wait } from '../base/index.js';
 import { pause, runSync, type Steps } from '../steps/index.js';
-import { pollDelay } from './contender.js';
+import { pollDelay } from './pace.js';
 import { RangeOwner } from './range-owner.js';
 import type { Range } from './ranges.js';
 

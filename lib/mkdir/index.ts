@@ -7,6 +7,7 @@ export { jsDescriptors } from './descriptors.js';
 export { attemptDirectory } from './directory-hold.js';
 export { judge, parseIdentity, self } from './identity.js';
 export { clearBareDirectory, judgeBareDirectory } from './lock-directory.js';
+export { pollDelay } from './pace.js';
 export * from './record.js';
 export { writeText } from './seat.js';
 export * from './sharing.js';

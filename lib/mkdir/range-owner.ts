@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { io, pause, quietly, runSync, type Steps, tolerate } from '../steps/index.js';
-import { pollDelay } from './contender.js';
+import { pollDelay } from './pace.js';
 import { privateFolder } from './private-folder.js';
 import { conflicts, formatRanges, parseRanges, type Range, without } from './ranges.js';
 import { RECORD_BYTES, State } from './record.js';
