@@ -1,4 +1,13 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** On a fresh clone vitest guesses by size, and would leave the longest files to run last and alone. */
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const isLong = ({ moduleId }) => /every-step|faults|exclusion/.test(moduleId);
+    return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a));
+  }
+}
 
 /** Tests import `fslatch` as a user does, so Node loads the built package and vitest leaves it alone. */
 export function suite(include, overrides = {}) {
@@ -10,6 +19,7 @@ export function suite(include, overrides = {}) {
       testTimeout: 120_000,
       hookTimeout: 120_000,
       maxWorkers: '100%',
+      sequence: { sequencer: LongestFirst },
       ...overrides,
     },
   });

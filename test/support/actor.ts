@@ -20,7 +20,6 @@ function outputFile() {
   const file = path.join(os.tmpdir(), `fslatch-output-${randomUUID()}`);
   const fd = fs.openSync(file, 'a+');
   fs.unlinkSync(file);
-  onTestFinished(() => fs.closeSync(fd));
   return fd;
 }
 
@@ -132,13 +131,18 @@ export async function spawnActor({ engine, env, prefix = [], nodeArguments = [],
   let child: ReturnType<typeof spawn>;
   let exited: Promise<{ code; signal }>;
   let piped = '';
-  const file = outputFile();
+  let file = outputFile();
   const output = () => (file === undefined ? piped : fs.readFileSync(`/proc/self/fd/${file}`, 'utf8'));
   const kill = () => {
     child?.kill('SIGKILL');
     return exited;
   };
-  onTestFinished(async () => void (await kill()));
+  onTestFinished(async () => {
+    await kill();
+    if (file !== undefined) fs.closeSync(file);
+    // The calls that were under way still ask for the output.
+    file = undefined;
+  });
   const actor = await meet((address) => {
     child = spawn(command, args, {
       stdio: ['ignore', file ?? 'pipe', file ?? 'pipe'],
