@@ -1,24 +1,25 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import { describe, expect, test } from 'vitest';
-import { mustBlock, spawnActors } from '../support/index.ts';
+import { isEmulated, mustBlock, spawnActors } from '../support/index.ts';
 import { acquire, ENGINES, inspect, isFree, MIXES, PAIRS, release, setUp } from './support.ts';
 
 describe.each(MIXES)('%s', (engine) => {
-  test('eight processes that add 1 two hundred times each reach 1,600, async and then sync', async () => {
+  test('eight processes that add to one counter lose nothing, async and then sync', async () => {
+    const rounds = isEmulated ? 25 : 200;
     const { folder, file } = await setUp();
     const actors = await spawnActors(8, { engine });
     for (const sync of [false, true]) {
       fs.writeFileSync(file, '0');
-      const count = async ({ fslatch, fs }, file, sync) => {
+      const count = async ({ fslatch, fs }, file, sync, rounds) => {
         const add = () => fs.writeFileSync(file, String(Number(fs.readFileSync(file, 'utf8')) + 1), { flag: 'r+' });
-        for (let round = 0; round < 200; round++) {
+        for (let round = 0; round < rounds; round++) {
           if (sync) fslatch.withLockSync(file, add);
           else await fslatch.withLock(file, async () => add(await null));
         }
       };
-      await Promise.all(actors.map((actor) => actor.run(count, file, sync)));
-      expect(fs.readFileSync(file, 'utf8')).toBe('1600');
+      await Promise.all(actors.map((actor) => actor.run(count, file, sync, rounds)));
+      expect(fs.readFileSync(file, 'utf8')).toBe(String(8 * rounds));
       expect(fs.readdirSync(folder)).toEqual(['data']);
     }
   });

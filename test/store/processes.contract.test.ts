@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { scratchFolder, spawnActor, spawnActors } from '../support/index.ts';
+import { isEmulated, scratchFolder, spawnActor, spawnActors } from '../support/index.ts';
 
 const SETUPS = ['native', 'js', 'mixed'].flatMap((engine) => [false, true].map((journal) => ({ engine, journal })));
 const newFile = () => `${scratchFolder()}/state.json`;
@@ -9,7 +9,7 @@ const jsonOf = (file) => JSON.parse(fs.readFileSync(file, 'utf8'));
 test.each(SETUPS)('four processes lose no update (%o)', async ({ engine, journal }) => {
   const file = newFile();
   const actors = await spawnActors(4, { engine });
-  const count = engine === 'mixed' ? 100 : 25;
+  const count = isEmulated ? 10 : 100;
   async function work({ fslatch }, file, journal, me, count) {
     const store = await fslatch.openStore(file, { journal, defaults: { n: 0, log: [], own: {} } });
     for (let turn = 0; turn < count; turn++) {

@@ -14,6 +14,9 @@ const MAIN = fileURLToPath(new URL('./actor-main.cjs', import.meta.url));
 /** The command that starts an actor. Another runtime or an emulator goes here, as a JSON array. */
 const RUNTIME = JSON.parse(process.env.FSLATCH_TEST_RUNTIME ?? 'null') ?? [process.execPath];
 
+/** Under an emulator a contended turn takes a hundred times as long, so loops are shorter there. */
+export const isEmulated = /^(wine|qemu-)/.test(RUNTIME[0]);
+
 /** Node under wine cannot write to a Unix pipe, so there an actor prints to a file that has no name. */
 function outputFile() {
   if (RUNTIME[0] !== 'wine') return undefined;

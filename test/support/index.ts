@@ -4,7 +4,7 @@ import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 
-export { spawnActor, spawnActors } from './actor.ts';
+export { isEmulated, spawnActor, spawnActors } from './actor.ts';
 
 /** A new, empty folder (its real path) that is removed when the test ends. */
 export function scratchFolder() {
