@@ -55,14 +55,23 @@ function* reading<T>(path: string, body: (fd: number, size: number) => Steps<T>)
 
 const CHUNK = 2 * 1024 * 1024;
 
+/** New memory costs a page fault for each 4 KB, which is more than the comparison does. */
+let idleChunk: WeakRef<Buffer> | undefined;
+
 /** Compares a piece at a time, which is faster than filling a new buffer of the whole size. */
 function* holds(fd: number, expected: Buffer): Steps<boolean> {
-  const chunk = Buffer.allocUnsafe(Math.min(CHUNK, expected.length));
-  for (let start = 0; start < expected.length; start += CHUNK) {
+  const size = Math.min(CHUNK, expected.length);
+  const idle = idleChunk?.deref();
+  idleChunk = undefined;
+  const chunk = idle && idle.length >= size ? idle : Buffer.allocUnsafe(size);
+  let isSame = true;
+  for (let start = 0; isSame && start < expected.length; start += CHUNK) {
     const wanted = expected.subarray(start, start + CHUNK);
-    if (!(yield* readInto(fd, chunk.subarray(0, wanted.length), start)).equals(wanted)) return false;
+    isSame = (yield* readInto(fd, chunk.subarray(0, wanted.length), start)).equals(wanted);
   }
-  return true;
+  // Only now, when no read can still be on its way into it.
+  idleChunk = new WeakRef(chunk);
+  return isSame;
 }
 
 /** Gives undefined for no file, and `known` itself if that is what the file holds. */
