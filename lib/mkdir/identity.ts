@@ -21,7 +21,7 @@ export interface Identity {
  */
 export type Verdict = 'alive' | 'dead' | 'present' | 'unknown';
 
-export function formatIdentity({ place, pid, thread, start }: Identity): string {
+function formatIdentity({ place, pid, thread, start }: Identity): string {
   return `${place}-${pid}-${thread}-${start}`;
 }
 

@@ -43,7 +43,7 @@ export function emit(data: Container, name: string, args: unknown[]): boolean {
   return events.get(data)?.emit(name, args) ?? false;
 }
 
-export function holdersOf(data: Container): Holder[] {
+function holdersOf(data: Container): Holder[] {
   const holders = forest.holders(data).map(({ parent, key }) => ({ parent, key: String(key) }));
   const given = givenHolders.get(data);
   return holders.length === 0 && given ? [given] : holders;

@@ -68,7 +68,7 @@ function inOrder({ isArray, items }: Block): Item[] {
   return sortable ? items.toSorted((a, b) => (a.key as number) - (b.key as number)) : items;
 }
 
-export function copyMetadata(target: Container, source: Container): void {
+function copyMetadata(target: Container, source: Container): void {
   if (switches.ignoreMetadata) return;
   for (const name of metadataNames(source)) setMetadata(target, name, getMetadata(source, name));
 }

@@ -13,7 +13,7 @@ export interface Gap {
 }
 
 export const hasComment = (blank: string): boolean => blank.includes('/');
-export const hasBreak = (blank: string): boolean => /[\r\n]/.test(blank);
+const hasBreak = (blank: string): boolean => /[\r\n]/.test(blank);
 
 /** Whether whatever followed `blank` on its line would be commented out. */
 export function endsInLineComment(blank: string): boolean {

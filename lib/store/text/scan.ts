@@ -3,7 +3,7 @@
 export const QUOTE = 0x22;
 export const COMMA = 0x2c;
 export const SLASH = 0x2f;
-export const STAR = 0x2a;
+const STAR = 0x2a;
 export const COLON = 0x3a;
 export const BACKSLASH = 0x5c;
 export const OPEN_ARRAY = 0x5b;
@@ -88,7 +88,7 @@ export interface Layout {
   inner: Map<number, Layout>;
 }
 
-export function layoutAt(text: Buffer, open: number): Layout {
+function layoutAt(text: Buffer, open: number): Layout {
   const offsets: number[] = [];
   const hasKeys = text[open] === OPEN_OBJECT;
   let offset = skipBlank(text, open + 1);
