@@ -1,12 +1,9 @@
-import type { Wait } from '../base/index.js';
 import type { Region } from '../kernel/index.js';
-import { runAsync, runSync } from '../steps/index.js';
 import { type Descriptor, type FdOptions, numberOf, optionsOf, type RangeArguments, regionOf } from './arguments.js';
 import { locks } from './engine.js';
-import { waitFor } from './waiting.js';
+import { type RangeAndWait, waitFor, waitForSync } from './waiting.js';
 
 type Range = RangeArguments<FdOptions>;
-type RangeAndWait = RangeArguments<FdOptions & Wait>;
 
 const WHOLE_FILE: Readonly<Region> = regionOf(0, 0, undefined);
 
@@ -26,12 +23,12 @@ export function tryLock(fd: Descriptor, ...range: Range): boolean {
  * `signal.reason` on an abort, and with `EBADF` if the descriptor is closed meanwhile. A wait that fails takes nothing.
  */
 export function waitForLock(fd: Descriptor, ...range: RangeAndWait): Promise<void> {
-  return runAsync(waitFor(false, fd, range[0], range[1], range[2]));
+  return waitFor(false, fd, range);
 }
 
 /** `waitForLock`, blocking this thread. A `signal` counts only if it has aborted already. */
 export function waitForLockSync(fd: Descriptor, ...range: RangeAndWait): void {
-  runSync(waitFor(false, fd, range[0], range[1], range[2]));
+  waitForSync(false, fd, range);
 }
 
 /** Releases a lock. Pass the range and `kind` that it was taken with. Where nothing is held, it does nothing. */
@@ -49,12 +46,12 @@ export function tryUpgradeLock(fd: Descriptor, ...range: Range): boolean {
  * so give it a `timeout`; the shared lock is still held after one.
  */
 export function waitForUpgradeLock(fd: Descriptor, ...range: RangeAndWait): Promise<void> {
-  return runAsync(waitFor(true, fd, range[0], range[1], range[2]));
+  return waitFor(true, fd, range);
 }
 
 /** `waitForUpgradeLock`, blocking this thread. */
 export function waitForUpgradeLockSync(fd: Descriptor, ...range: RangeAndWait): void {
-  runSync(waitFor(true, fd, range[0], range[1], range[2]));
+  waitForSync(true, fd, range);
 }
 
 /** Makes an exclusive lock shared. It never waits, and no writer gets in between. */

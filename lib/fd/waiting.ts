@@ -1,10 +1,12 @@
 import type { EventEmitter } from 'node:events';
 import { checkWait, codedError, onAbort, type Wait } from '../base/index.js';
 import { closedError, type Region } from '../kernel/index.js';
-import type { Steps } from '../steps/index.js';
-import { type Descriptor, type FdOptions, numberOf, optionsOf, regionOf } from './arguments.js';
+import { doneAlready, runAsync, runSync, type Steps } from '../steps/index.js';
+import { type Descriptor, type FdOptions, numberOf, optionsOf, type RangeArguments, regionOf } from './arguments.js';
 import { locks } from './engine.js';
 import { onClose } from './handle-close.js';
+
+export type RangeAndWait = RangeArguments<FdOptions & Wait>;
 
 const NO_LIMITS: Wait = {};
 
@@ -18,9 +20,6 @@ function timedOut(fd: number, { offset, length, shared }: Region, timeout: numbe
 /** A FileHandle tells of its close, so its wait can end at once. */
 function* waitOnHandle(handle: EventEmitter, fd: number, region: Region, wait: Wait, upgrade: boolean): Steps<boolean> {
   const { signal, timeout } = wait;
-  signal?.throwIfAborted();
-  // A free lock should not pay for the listeners.
-  if (upgrade ? locks().tryUpgrade(fd, region) : locks().tryLock(fd, region)) return true;
   const ending = new AbortController();
   const stopListening = signal && onAbort(signal, () => ending.abort(signal.reason));
   const stopWatching = onClose(handle, () => ending.abort(closedError(fd)));
@@ -32,18 +31,36 @@ function* waitOnHandle(handle: EventEmitter, fd: number, region: Region, wait: W
   }
 }
 
-/** The four waiting calls, from their arguments on. */
-export function* waitFor(upgrade: boolean, file: Descriptor, first: unknown, second: unknown, third: unknown): Steps {
-  const fd = numberOf(file, 'lock');
-  const options = optionsOf<FdOptions & Wait>(first, second, third);
-  const region = regionOf(first, second, options);
-  checkWait(options);
-  const wait = options ?? NO_LIMITS;
-  wait.signal?.throwIfAborted();
-  if (upgrade) region.shared = false;
+function* waitOn(file: Descriptor, fd: number, region: Region, wait: Wait, upgrade: boolean): Steps {
   const handle = file as unknown as EventEmitter;
   const granted = yield* typeof handle.once === 'function'
     ? waitOnHandle(handle, fd, region, wait, upgrade)
     : locks().wait(fd, region, wait, { upgrade, watchClose: true });
   if (!granted) throw timedOut(fd, region, wait.timeout);
+}
+
+/** Takes a free lock, which should not pay for generators and listeners. For a busy one, gives the wait. */
+function takeOrWait(upgrade: boolean, file: Descriptor, range: RangeAndWait): Steps | undefined {
+  const fd = numberOf(file, 'lock');
+  const options = optionsOf<FdOptions & Wait>(range[0], range[1], range[2]);
+  const region = regionOf(range[0], range[1], options);
+  checkWait(options);
+  options?.signal?.throwIfAborted();
+  if (upgrade) region.shared = false;
+  if (upgrade ? locks().tryUpgrade(fd, region) : locks().tryLock(fd, region)) return undefined;
+  return waitOn(file, fd, region, options ?? NO_LIMITS, upgrade);
+}
+
+export function waitFor(upgrade: boolean, file: Descriptor, range: RangeAndWait): Promise<void> {
+  try {
+    const waiting = takeOrWait(upgrade, file, range);
+    return waiting ? runAsync(waiting) : doneAlready();
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+export function waitForSync(upgrade: boolean, file: Descriptor, range: RangeAndWait): void {
+  const waiting = takeOrWait(upgrade, file, range);
+  if (waiting) runSync(waiting);
 }

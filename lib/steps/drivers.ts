@@ -119,6 +119,11 @@ function resolveFairly<T>(resolve: (value: T) => void, value: T): void {
   else resolve(value);
 }
 
+/** What `runAsync` would give, for work that needed no step. */
+export function doneAlready(): Promise<void> {
+  return new Promise((resolve) => resolveFairly(resolve, undefined));
+}
+
 /** Runs a protocol without blocking the event loop. */
 export function runAsync<T>(steps: Steps<T>, fs: FileSystem = nodeFs): Promise<T> {
   return new Promise((resolve, reject) => {
