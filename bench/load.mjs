@@ -68,17 +68,25 @@ async function medians(measure, size, engine) {
   return Object.keys(rounds[0]).map((unit) => [unit, median(rounds.map((round) => round[unit]))]);
 }
 
-function timeRequire(engine) {
-  const script = "const start = performance.now(); require('fslatch'); console.log(performance.now() - start)";
-  const where = { cwd: new URL('..', import.meta.url), env: { ...process.env, FSLATCH_ENGINE: engine } };
+const LOADS = {
+  require: "require('fslatch')",
+  'require-waitForLock': "require('fslatch').waitForLock",
+  'require-withLock': "require('fslatch').withLock",
+  'require-openStore': "require('fslatch').openStore",
+  'import-everything': "await import('fslatch')",
+};
+
+function timeLoad(code) {
+  const script = `(async (start) => { ${code}; console.log(performance.now() - start); })(performance.now())`;
+  const where = { cwd: new URL('..', import.meta.url) };
   return median(Array.from({ length: 15 }, () => Number(execFileSync(process.execPath, ['-e', script], where))));
 }
 
 const isWanted = (id) => words.length === 0 || words.some((word) => id.includes(word));
 const figure = (value) => String(Number(value.toPrecision(3))).padStart(10);
 
-for (const engine of ENGINES.filter((each) => isWanted(`require-${each}`))) {
-  console.log(`${`require-${engine}`.padEnd(40)}${figure(timeRequire(engine))} ms`);
+for (const [id, code] of Object.entries(LOADS)) {
+  if (isWanted(id)) console.log(`${id.padEnd(40)}${figure(timeLoad(code))} ms`);
 }
 for (const [name, { sizes, of, engines = [undefined], measure }] of Object.entries(JOBS)) {
   for (const engine of engines) {

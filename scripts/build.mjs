@@ -8,6 +8,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { buildForBrowsers } from './build-browser.mjs';
+import { lazyEntry } from './lazy-entry.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -91,6 +92,9 @@ await Promise.all([
   ...faces.map(async (face) => {
     const [names] = await Promise.all([bundle('esm', face), bundle('cjs', face)]);
     if (!isPublic(face)) return;
+    if (face === 'lib/entry/main.ts') {
+      fs.writeFileSync(output('cjs', face), lazyEntry(fs.readFileSync(output('esm', face), 'utf8'), names));
+    }
     writeImportWrapper(face, names);
     writePlainRequireFace(face);
   }),

@@ -46,7 +46,8 @@ export async function timeSaves(opener, options, { file, count }, saves) {
 
 /** Milliseconds to open the file, and the megabytes by which that raised the process's peak and what it then keeps. */
 export async function measureOpen(opener, { file }) {
-  ours('fslatch');
+  // Its code is loaded before the measuring starts.
+  void ours('fslatch').openStore;
   const held = () => {
     gc();
     gc();

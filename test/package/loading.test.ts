@@ -17,3 +17,18 @@ test.each(['fslatch', 'fslatch/mutex', 'fslatch/observe', 'fslatch/postgres'])(
     expect(different).toEqual([]);
   },
 );
+
+test('require loads a layer only when one of its names is read, and the names stay assignable', () => {
+  const { before, after, assigned } = evaluate(`
+    import { createRequire } from 'node:module';
+    const require = createRequire(process.cwd() + '/');
+    const layers = () => Object.keys(require.cache).flatMap((file) => file.match(/cjs.(\\w+).index/)?.[1] ?? []).sort();
+    delete process.env.FSLATCH_ENGINE;
+    const fslatch = require('fslatch');
+    const before = layers();
+    fslatch.Mutex;
+    fslatch.Mutex = 1;
+    fslatch.openStore = 2;
+    console.log(JSON.stringify({ before, after: layers(), assigned: [fslatch.Mutex, fslatch.openStore] }));`);
+  expect([before, after, assigned]).toEqual([[], ['base', 'mutex'], [1, 2]]);
+});

@@ -12,7 +12,7 @@ describe.runIf(process.getuid?.() === 0).each(PAIRS)('two users (%s, %s)', (firs
     await actor.run(
       ({ fslatch }, uid, group) => {
         // Loaded while the checkout is still within reach.
-        fslatch.engine;
+        Object.values(fslatch);
         process.umask(0o077);
         process.setgroups(uid === 4001 ? [group] : []);
         process.setgid(uid);

@@ -53,7 +53,8 @@ module.exports = (emit) => {
 
   function install() {
     installed = true;
-    require('fslatch').engine;
+    // Loading a layer reads files too, and those calls are not the ones to count.
+    Object.values(require('fslatch'));
     for (const name of FS_CALLS) {
       fs[name] = wrap(name, fs[name], true);
       fs[`${name}Sync`] = wrap(name, fs[`${name}Sync`], false);
