@@ -12,6 +12,7 @@ import {
   wantsToWrite,
 } from './contract.js';
 import { keepFresh } from './directory-hold.js';
+import type { Traffic } from './pace.js';
 import { STATE_AT, State } from './record.js';
 import { PLACE_KEPT_MILLISECONDS } from './room.js';
 import type { Seat } from './seat.js';
@@ -72,7 +73,8 @@ const isArriving = ({ alive, state }: Party): boolean => alive && state === Stat
 export class Contender {
   readonly #state: State;
   #deferrals = 0;
-  #lastLook = 0;
+  readonly #traffic: Traffic = { cost: 0, isCrowded: false };
+  #firstHolders: string | undefined;
   #patientSince: number | undefined;
   #place: { seat: Seat; taken: number; renewed: number } | undefined;
 
@@ -88,17 +90,15 @@ export class Contender {
     return this.#place?.taken;
   }
 
-  /** The milliseconds that the last look took, or 0 for one who has the next turn. */
-  get lastLook(): number {
-    return this.#place ? 0 : this.#lastLook;
+  /** Of no concern to one who has the next turn. */
+  get traffic(): Traffic | undefined {
+    return this.#place ? undefined : this.#traffic;
   }
 
   *attempt(): Steps<Hold | Miss> {
     const { annex } = this;
-    const began = performance.now();
     // Looking first keeps those who poll from getting in the way of the one who can win.
     const seen = yield* this.#lookFirst();
-    this.#lastLook = performance.now() - began;
     if (typeof seen === 'string') return seen;
     // A reader recovers alone, so that no other is told of the same crash.
     const state = seen.some(hasCrashed) ? State.exclusive : this.#state;
@@ -127,7 +127,12 @@ export class Contender {
   /** Gives the parties if none is in the way. */
   *#lookFirst(): Steps<Miss | Party[]> {
     const ours = this.#place?.seat.name;
+    const began = performance.now();
     const parties = (yield* this.annex.look())?.filter(({ name }) => name !== ours);
+    const holders = String(parties?.filter(isHolding).map(({ name, holder }) => `${name} ${holder?.since.getTime()}`));
+    this.#traffic.cost = performance.now() - began;
+    this.#firstHolders ??= holders;
+    this.#traffic.isCrowded ||= holders !== this.#firstHolders;
     if (!parties) return 'changed';
     const blockers = parties.filter((party) => excludes(party, this.#state) || this.#yieldsTo(party));
     // Someone who is about to announce itself would only collide with us.

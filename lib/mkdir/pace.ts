@@ -1,14 +1,25 @@
-// How often to look, for those who cannot sleep in the kernel.
+// How often to look, for those who cannot sleep in the kernel. A crowd that looked at the usual pace would keep the
+// holder from its work and each other from winning, all the more where looking is slow.
 
-// Where a look is slow, as on a network or an overloaded machine, a crowd that looked at the usual pace would keep the
-// holder from its work and each other from winning. So each spends only a small share of its time looking.
 const SLEEP_FOR_EACH_LOOK = 16;
-// Well within the time for which a waiter keeps its place.
 const LONGEST_SLEEP_MILLISECONDS = 400;
 
+/** What a contender's looks have shown. */
+export interface Traffic {
+  /** The milliseconds that the last one took. */
+  cost: number;
+  /** Whether the lock has gone to somebody else during this wait. */
+  isCrowded: boolean;
+}
+
+function easing(waited: number, { cost, isCrowded }: Traffic): number {
+  const share = cost * SLEEP_FOR_EACH_LOOK;
+  // Without a crowd, a look may have been slow only because the code was cold.
+  return Math.min(isCrowded ? Math.max(share, waited / 2) : Math.min(share, waited), LONGEST_SLEEP_MILLISECONDS);
+}
+
 /** How long to sleep before the next look: brief at first, and never so long that a free lock stays idle. */
-export function pollDelay(waited: number, lastLook = 0): number {
+export function pollDelay(waited: number, traffic?: Traffic): number {
   const usual = Math.min(Math.max(waited / 8, 1), 25);
-  const eased = Math.min(lastLook * SLEEP_FOR_EACH_LOOK, waited, LONGEST_SLEEP_MILLISECONDS);
-  return Math.max(usual, eased) * (0.5 + Math.random());
+  return Math.max(usual, traffic ? easing(waited, traffic) : 0) * (0.5 + Math.random());
 }

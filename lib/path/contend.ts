@@ -137,7 +137,7 @@ export function* contend(lockPath: string, claim: Claim, deadline: Deadline): St
       if (timeout === 0 && !isFree && !(outcome === 'suspect' && claim.watchSuspects)) return undefined;
       const waited = performance.now() - (contender.inLineSince ?? began);
       yield* pause(
-        Math.min(pollDelay(waited, contender.lastLook) + (contender.inLineSince ? 0 : courtesy), timeout || Infinity),
+        Math.min(pollDelay(waited, contender.traffic) + (contender.inLineSince ? 0 : courtesy), timeout || Infinity),
         deadline.signal,
       );
     }
