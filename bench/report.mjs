@@ -10,7 +10,7 @@ const isMet = ({ ratio, atLeast }) => ratio >= atLeast;
 
 function row(result) {
   const { name, unit, medians, peer, ratio, atLeast, aim } = result;
-  const target = `${atLeast}×${aim ? ` (${aim}×)` : ''}${isMet(result) ? '' : ', **missed**'}`;
+  const target = `${atLeast ? `${atLeast}×` : 'none'}${aim ? ` (${aim}×)` : ''}${isMet(result) ? '' : ', **missed**'}`;
   const cells = [
     name,
     `${cost(medians.fslatch)} ${unit}`,
@@ -38,7 +38,7 @@ function chart() {
     return [
       text(labels - 10, y + 4, 'end', name),
       `<path d="M${x(1)} ${y}H${x(ratio)}" stroke="${isMet(result) ? '#2b7bb9' : '#e08a1e'}" stroke-width="12"/>`,
-      `<path d="M${x(atLeast)} ${y - 8}v16" stroke="#000" stroke-width="2"/>`,
+      atLeast ? `<path d="M${x(atLeast)} ${y - 8}v16" stroke="#000" stroke-width="2"/>` : '',
       text(x(Math.max(ratio, atLeast, 1)) + 6, y + 4, 'start', `${figure(ratio)}×`),
     ].join('');
   });
