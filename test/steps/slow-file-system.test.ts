@@ -116,7 +116,10 @@ describe.runIf(probe()).each(['native', 'js'])('on a slow file system (%s)', (en
       await fslatch.removeLocked(`${file}2`);
       return text;
     }, `${folder}/file`);
-    expect([text, fs.readdirSync(backing)]).toEqual(['abc', []]);
+    expect(text).toBe('abc');
+    // FUSE keeps a file that was removed while open as `.fuse_hidden…` until its daemon hears of the close, and close()
+    // does not wait for that. A descriptor that we leaked would keep it there for good.
+    await expect.poll(() => fs.readdirSync(backing), { timeout: 10_000 }).toEqual([]);
   });
 
   test.each([{}, { journal: true }, { watch: true }])('a store with %j', async (options) => {
