@@ -58,8 +58,8 @@ describe.skipIf(process.getuid?.() !== 0).each(ENGINES)('other users, %s engine'
   async function spawnUser() {
     const actor = await spawnActor({ engine });
     const becomeUser = ({ fslatch }, user, group) => {
-      // Loads the addon while its folder can still be read.
-      void fslatch.engine;
+      // Loaded while the checkout is still within reach.
+      Object.values(fslatch);
       process.setgroups([group]);
       process.setgid(user);
       process.setuid(user);

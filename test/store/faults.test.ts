@@ -181,7 +181,8 @@ describe.each(ENGINES)('%s', (engine) => {
     fs.chmodSync(path.dirname(file), 0o555);
     const actor = await spawnActor({ engine });
     const outcome = await actor.run(async ({ fslatch }, file) => {
-      fslatch.engine;
+      // Loaded while the checkout is still within reach.
+      Object.values(fslatch);
       process.seteuid(65534);
       await (await fslatch.openStore(file, { journal: true })).close();
       const store = await fslatch.openStore(file, { watch: true });
