@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
@@ -28,4 +29,6 @@ export function suite(include, overrides = {}) {
 export default suite(['test/**/*.test.ts'], {
   // These need a server, a browser, an emulator or a registry, and have commands of their own.
   exclude: ['test/{postgres,browser,platforms,install,torture}/**', '**/node_modules/**'],
+  // Many tests spend their time waiting for a lock, which would leave a core idle.
+  maxWorkers: availableParallelism() + 1,
 });

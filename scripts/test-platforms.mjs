@@ -26,7 +26,8 @@ const CORE = [
   'a second writer waits for the release',
   'a crash is recovered from',
   '(native|js) engine updates are never lost',
-  'four processes lose no update.*(native|js)',
+  'four processes lose no update.*native.*journal: false',
+  'four processes lose no update.*js.*journal: true',
 ];
 // Windows has a lock layer of its own, and other rules for renaming and removing files.
 const FOR_WINDOWS = [
@@ -34,6 +35,7 @@ const FOR_WINDOWS = [
   '(descriptor locks|ending a wait), native',
   'native, (wanted in|then) native',
   '^native engine',
+  'four processes lose no update.*(native|js)',
 ];
 // All but most of the tests that repeat another with the engines mixed.
 const UNMIXED = [...CORE, '^(?!.*(mixed|16 others|native, (wanted in|then) js|js, (wanted in|then) native))'];
